@@ -1,0 +1,1 @@
+"""What users do with results: plots, reports, sweeps, optimisation and checks."""

@@ -1,0 +1,1 @@
+"""The free atom: its states, wave functions, species and decay rates."""

@@ -1,0 +1,1 @@
+"""Stored tables: the database file and the on-demand cache."""

@@ -1,0 +1,1 @@
+"""The target: elements, materials, screening of the nucleus, and the electrons."""

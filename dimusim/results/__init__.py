@@ -1,0 +1,1 @@
+"""Results: yields, their statistics, their file format and their exports."""

@@ -1,0 +1,1 @@
+"""Plumbing with no physics in it: errors, limits, units, files and progress."""

@@ -1,0 +1,20 @@
+"""Limits on the size of a job, set well above real use. docs/scenario.md lists them."""
+
+N_MAX = 30
+N_MAX_EIKONAL = 20
+N_FORM_FACTOR = 100
+N_IONIZATION = 50
+EIKONAL_COUPLING = 2.0  # Z alpha / beta
+LAYERS = 2_000
+SCAN_POINTS = 10_000
+DEPTH_BINS = 1_000
+RESULT_CELLS = 50_000_000  # numbers held for one solver
+SWEEP_POINTS = 10_000
+ATOMS = 10**13
+THREADS = 1_024
+SEED = 2**63 - 1
+INPUT_FILE_BYTES = 10_000_000
+THICKNESS_UM = 1e10  # 10 km
+DENSITY_G_CM3 = (1e-30, 1e3)
+BETA_GAMMA = (1e-4, 1e8)
+LIFETIME_S = (1e-21, 1e3)

@@ -1,0 +1,27 @@
+"""Progress bars: on stderr, for long work only, and silent off a terminal."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
+
+from tqdm import tqdm
+
+T = TypeVar("T")
+
+
+class _Bar(tqdm):  # type: ignore[misc]
+    monitor_interval = 0  # no background thread, which a later fork would copy badly
+
+
+def progress_bar(description: str, total: int, unit: str) -> Any:
+    return _Bar(
+        desc=description, total=total, unit=unit, unit_scale=total > 9999, disable=None, delay=1, leave=False
+    )
+
+
+def tracked(items: Iterable[T], description: str) -> Iterator[T]:
+    """The items, with a bar that shows how many have been taken."""
+    steps = list(items)
+    with progress_bar(description, len(steps), "step") as bar:
+        for step in steps:
+            yield step
+            bar.update()

@@ -1,0 +1,1 @@
+"""Rate tables, and the two solvers that read them."""
