@@ -1,0 +1,132 @@
+"""Screening models from what a user writes: a name, Yukawa terms, a table, or one of those per element."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dimusim.matter.elements import atomic_number, find_element, symbol
+from dimusim.matter.screening import NAMED_MODELS, NamedScreening, Screening, TabulatedScreening, YukawaSum
+from dimusim.support.arrays import Floats
+from dimusim.support.errors import InputError, choose, located
+from dimusim.support.numbers import parse_number, require_range
+from dimusim.support.tables import Form, input_path, listed, match_form
+from dimusim.support.text import read_table
+from dimusim.support.units import WAVE_NUMBER, parse_quantity, parse_unit
+
+_FORMS = {
+    "yukawa": Form(("amplitudes", "exponents")),
+    "file": Form(("file",), ("unit", "variable")),
+    "table": Form(("q", "f", "unit")),
+}
+_EXPONENTS_PER_A0 = (1e-6, 1e6)
+
+
+@dataclass(frozen=True)
+class ScreeningChoice:
+    """Which model each element gets."""
+
+    default: Screening | None
+    by_element: tuple[tuple[int, Screening], ...] = ()
+
+    def for_element(self, z: int) -> Screening:
+        model = dict(self.by_element).get(z, self.default)
+        if model is None:
+            raise InputError(f'no screening is given for {symbol(z)}. Add it, or add default = "moliere".')
+        model.require_element(z)
+        return model
+
+    def _entries(self) -> dict[str, Screening]:
+        named = {symbol(z): model for z, model in self.by_element}
+        return named | ({"default": self.default} if self.default else {})
+
+    def to_input(self) -> Any:
+        entries = {name: model.to_input() for name, model in self._entries().items()}
+        return entries if self.by_element else entries["default"]
+
+    @property
+    def label(self) -> str:
+        entries = self._entries().items()
+        return ", ".join(f"{name}: {model.label}" if self.by_element else model.label for name, model in entries)
+
+
+def parse_screening(value: object, folder: Path = Path()) -> ScreeningChoice:
+    """File names are relative to `folder`."""
+    names = [str(key).lower() for key in value] if isinstance(value, Mapping) else []
+    # "f" is a key of the table form as well as fluorine.
+    if "q" in names or not any(name == "default" or find_element(name) for name in names):
+        return ScreeningChoice(_parse_model(value, folder))
+    assert isinstance(value, Mapping)
+    models: dict[int, Screening] = {}
+    for name, model in value.items():
+        with located(name):
+            models[0 if str(name).lower() == "default" else atomic_number(name)] = _parse_model(model, folder)
+    return ScreeningChoice(models.pop(0, None), tuple(sorted(models.items())))
+
+
+def _parse_model(value: object, folder: Path) -> Screening:
+    if isinstance(value, os.PathLike):
+        value = {"file": value}
+    if not isinstance(value, Mapping):
+        name = re.sub(r"[ _–]", "-", str(value).strip()).replace("è", "e")
+        return NamedScreening(choose(name, NAMED_MODELS, "screening model"))
+    form, keys = match_form(value, _FORMS)
+    if form == "yukawa":
+        return _yukawa_sum(keys)
+    if form == "file":
+        return _from_file(input_path(keys["file"], folder), keys.get("unit"), keys.get("variable"))
+    q, f = (np.array([parse_number(item) for item in listed(keys, name)]) for name in "qf")
+    if len(q) != len(f):
+        raise InputError(f"q has {len(q)} values and f has {len(f)}. Give one f for each q.")
+    return _tabulated(q * parse_unit(str(keys["unit"]), WAVE_NUMBER)[0], f)
+
+
+def _yukawa_sum(keys: Mapping[str, Any]) -> YukawaSum:
+    amplitudes = tuple(parse_number(value) for value in listed(keys, "amplitudes"))
+    exponents = tuple(parse_quantity(value, WAVE_NUMBER) for value in listed(keys, "exponents"))
+    if len(amplitudes) != len(exponents):
+        raise InputError(f"{len(amplitudes)} amplitudes for {len(exponents)} exponents. Give one of each.")
+    if abs(sum(amplitudes) - 1) > 1e-4:
+        raise InputError(f"the amplitudes sum to {sum(amplitudes):g}. Make it 1: the nucleus is bare at r = 0.")
+    for exponent in exponents:
+        require_range(exponent, _EXPONENTS_PER_A0, "an exponent", "1/a0")
+    return YukawaSum(amplitudes, exponents)
+
+
+def _from_file(path: Path, unit: object, variable: object) -> TabulatedScreening:
+    table = read_table(path)
+    with located(path):
+        if table.values.shape[1] != 2:
+            raise InputError(f"{table.values.shape[1]} columns. Give two: q (or x) and f.")
+        column = int(table.header[0].lower().startswith("f"))
+        heading = table.header[column].lower()
+        if variable is None:
+            # Tables of f(x), x = sin(theta)/lambda = q/(4 pi), are as common as tables of f(q).
+            named = re.match(r"(q|x|sin)(?![a-z])", heading)
+            if named is None:
+                raise InputError(
+                    'the first column may be q or x = sin(theta)/lambda. Head it "q (1/angstrom)" or '
+                    '"x (1/angstrom)", or give variable = "q" or "x".'
+                )
+            variable = "q" if named[1] == "q" else "x"
+        scale = 4 * np.pi if choose(variable, "qx", "variable") == "x" else 1.0
+        q = table.values[:, column] * table.unit_factor(column, WAVE_NUMBER, unit) * scale
+        return _tabulated(q, table.values[:, 1 - column])
+
+
+def _tabulated(q: Floats, f: Floats) -> TabulatedScreening:
+    order = np.argsort(q)
+    q, f = q[order], f[order]
+    if q[0] != 0 or f[0] <= 0:
+        raise InputError("the table must start at q = 0, where f = Z. Add that row, and remove negative q.")
+    if np.any(np.diff(q) == 0):
+        raise InputError("a value of q stands twice. Keep one row for each.")
+    if f.max() > f[0] * (1 + 1e-6):
+        raise InputError(f"f rises to {f.max():g}, above f(0) = {f[0]:g}. Give the atomic form factor.")
+    if f[-1] > f[0] / 4 or np.sum(f < f[0] * (1 - TabulatedScreening.SMALLEST_DEFICIT)) < 5:
+        raise InputError("the table is too short. Give five or more rows, on until f is below Z/4.")
+    return TabulatedScreening(tuple(q.tolist()), tuple(f.tolist()))

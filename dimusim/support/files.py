@@ -1,0 +1,87 @@
+"""Paths, and writing a file so that it is either whole or absent."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeAlias
+
+import platformdirs
+
+from dimusim.support.errors import InputError, suggest
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_unfinished: set[Path] = set()
+
+
+def require_file(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Name a file.")
+    if not path.exists():
+        neighbours = [other.name for other in path.parent.glob(f"*{path.suffix}")]
+        raise InputError(f"{path}: no such file. {suggest(path.name, neighbours, 'Check the path.')}")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path}: not readable. Check its permissions.")
+
+
+def require_writable(path: PathLike, *inputs: PathLike | None) -> Path:
+    """Find out before any long work that `path` cannot be written, or would replace one of the `inputs`."""
+    path = Path(path).expanduser()
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is a folder or a device. Name a file for the output.")
+        if any(source is not None and Path(source).resolve() == path.resolve() for source in inputs):
+            raise InputError(f"{path}: is an input of this command and would be lost. Choose another name.")
+        probe = _temporary_name(path)
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Create its folder, or choose another place."
+        ) from None
+    return path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary name, and rename it to `path` once the block has ended well."""
+    path = path.resolve()
+    temporary = _temporary_name(path)
+    _unfinished.add(temporary)
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+        _unfinished.discard(temporary)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(require_writable(path)) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")
+
+
+def discard_unfinished() -> None:
+    """Remove the temporary files of writes still under way, before the process exits abruptly."""
+    for path in list(_unfinished):
+        with suppress(OSError):
+            path.unlink()
+
+
+def _temporary_name(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
+
+
+def cache_folder(name: str) -> Path | None:
+    """A writable folder in the cache, or None on a host that has none."""
+    try:
+        root = Path(os.environ.get("DIMUSIM_CACHE") or platformdirs.user_cache_dir("dimusim")).expanduser()
+        folder = root.absolute() / name
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None

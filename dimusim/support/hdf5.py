@@ -1,0 +1,75 @@
+"""What all of the package's HDF5 files share: a type, a format version, units and checksums."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from dimusim.support.errors import InputError
+from dimusim.support.files import replacing, require_file
+from dimusim.support.version import __version__
+
+FORMAT_VERSIONS = {"result": 1, "sweep": 1, "database": 1}
+_READERS = {"result": "dimusim show", "sweep": "dimusim show", "database": "dimusim db info"}
+# This HDF5 layout has checksums on its own structure, so that damage is an error and not a crash.
+_LAYOUT = ("v110", "v110")
+
+
+@contextmanager
+def writing(path: Path, kind: str) -> Iterator[h5py.File]:
+    """A new file, which takes the name `path` only when it is complete."""
+    with replacing(path) as temporary, h5py.File(temporary, "w", libver=_LAYOUT, locking=False) as file:
+        file.attrs["file_type"] = f"dimusim {kind}"
+        file.attrs["format_version"] = FORMAT_VERSIONS[kind]
+        file.attrs["code_version"] = __version__
+        file.attrs["created"] = datetime.now(UTC).isoformat(timespec="seconds")
+        yield file
+
+
+@contextmanager
+def reading(path: Path, *kinds: str) -> Iterator[h5py.File]:
+    """An open file of one of the `kinds`. Anything wrong with it is refused by name."""
+    require_file(path)
+    wanted = f"a dimusim {' or '.join(kinds)} file"
+    if not h5py.is_hdf5(path):
+        raise InputError(f"{path}: not an HDF5 file, or a damaged one. Name {wanted}.")
+    try:
+        with h5py.File(path, "r") as file:
+            kind = file_kind(file)
+            if kind not in FORMAT_VERSIONS:
+                raise InputError(f"{path}: not written by dimusim. Name {wanted}.")
+            if kind not in kinds:
+                raise InputError(f"{path}: is a {kind}, not {wanted}. Open it with `{_READERS[kind]}`.")
+            version = int(file.attrs["format_version"])
+            if version > FORMAT_VERSIONS[kind]:
+                raise InputError(
+                    f"{path}: has the newer format version {version}; dimusim {__version__} reads up to "
+                    f"{FORMAT_VERSIONS[kind]}. Upgrade dimusim."
+                )
+            yield file
+    except InputError:
+        raise
+    except BlockingIOError:
+        raise InputError(f"{path}: another program has it open for writing. Close it there.") from None
+    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+        raise InputError(f"{path}: damaged ({error}). Restore it, or make it again.") from None
+
+
+def file_kind(file: h5py.File) -> str | None:
+    label = str(file.attrs.get("file_type"))
+    return label.removeprefix("dimusim ") if label.startswith("dimusim ") else None
+
+
+def write_array(group: h5py.Group, name: str, values: Any, units: str) -> None:
+    data = np.asarray(values)
+    if data.dtype.kind == "U":
+        data = np.char.encode(data, "utf-8")
+    group.create_dataset(name, data=data, fletcher32=data.size > 0 and data.ndim > 0).attrs["units"] = units
+
+
+def read_strings(dataset: h5py.Dataset) -> list[str]:
+    return [text.decode("utf-8") for text in dataset[()]]
