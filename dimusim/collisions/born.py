@@ -1,7 +1,7 @@
 """Born cross sections in cm^2 (eq. 11 and 15).
 
-    total      = K  int u^2 [1 - F_ii(q)] q dq
-    transition = 2K int u^2 |F_fi(q/2)|^2 q dq    for odd l - l', else 0
+total      = K  int u^2 [1 - F_ii(q)] q dq
+transition = 2K int u^2 |F_fi(q/2)|^2 q dq    for odd l - l', else 0
 """
 
 from collections.abc import Sequence
@@ -37,12 +37,17 @@ def totals(collision: Collision, shells: Sequence[int], only_l: int | None = Non
         deficit = -grid.multipoles(l, l, pairs)
         deficit[:, 0] += 1
         # At small q, 1 - F is far below the rounding of F; its series takes over.
-        x2, x4 = grid.q[pairs] ** 2 * moments[pairs, 0, l, None], grid.q[pairs] ** 4 * moments[pairs, 1, l, None]
+        x2, x4 = (
+            grid.q[pairs] ** 2 * moments[pairs, 0, l, None],
+            grid.q[pairs] ** 4 * moments[pairs, 1, l, None],
+        )
         series = [x2 / 6 - x4 / 120, x4 / 210 - x2 / 15, -x4 / 945] + [0 * x2] * l
         deficit = np.where(x2[:, None] < 1e-5, np.stack(series[: l + 1], axis=1), deficit)
 
         m = np.arange(l + 1)
-        by_m = (deficit @ weight[pairs, :, None])[:, :, 0] @ angular.coefficients(l, m, l, m, collision.axis).T
+        by_m = (deficit @ weight[pairs, :, None])[:, :, 0] @ angular.coefficients(
+            l, m, l, m, collision.axis
+        ).T
         values[state_index(n[pairs, None], l, m)] = values[state_index(n[pairs, None], l, -m)] = by_m
     return values
 
@@ -78,7 +83,9 @@ def transitions(collision: Collision, n_max: int) -> Transitions:
         m1, m2 = m1[distinct], m2[distinct]
         pairs = integrals.grid.pairs_with(l1, l2)
         cm2 = integrals.cross_sections(l1, l2, pairs, table.coefficients(l1, m1, l2, m2, collision.axis))
-        parts.append(Transitions.of(state_index(n1[pairs, None], l1, m1), state_index(n2[pairs, None], l2, m2), cm2))
+        parts.append(
+            Transitions.of(state_index(n1[pairs, None], l1, m1), state_index(n2[pairs, None], l2, m2), cm2)
+        )
     return Transitions.join(parts)
 
 
@@ -107,7 +114,9 @@ def shell_sums(
             angular = table.coefficients(l1, m, l2, m, "transfer")
             along_q[pairs, : len(m)] += integrals.cross_sections(l1, l2, pairs, angular)
         m = np.arange(-l1, l1 + 1)
-        by_m = along_q[:, np.abs(m)] @ (beam_from_transfer(l1) if collision.axis == "beam" else np.eye(len(m))).T
+        by_m = (
+            along_q[:, np.abs(m)] @ (beam_from_transfer(l1) if collision.axis == "beam" else np.eye(len(m))).T
+        )
         values[state_index(n1[n1 > l1, None], l1, m), column[n1 > l1, None]] = by_m[n1 > l1]
     return values
 

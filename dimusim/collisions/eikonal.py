@@ -53,7 +53,9 @@ def _shell_families(shells: Sequence[int], l_values: Sequence[int]) -> list[_Fam
 class _Amplitudes:
     """The kernel and the grid in (s, z) for collisions between two sets of shells."""
 
-    def __init__(self, collision: Collision, shells: Sequence[int], others: Sequence[int], highest_m: int) -> None:
+    def __init__(
+        self, collision: Collision, shells: Sequence[int], others: Sequence[int], highest_m: int
+    ) -> None:
         n, other = sorted((max(shells), max(others)))
         largest = 2 * n * n + 18 * n + 10.0
         step = min(0.12, RESOLUTION / (n + min(other, 2 * n + 4) + 2))
@@ -119,7 +121,9 @@ def table(collision: Collision, n_max: int) -> tuple[Floats, Transitions]:
             for sign, cm2 in amplitudes.transitions(psi, family.m, other_psi, other.m):
                 distinct = np.triu(np.ones(cm2.shape)) if other is family else np.ones(cm2.shape)
                 rows, columns = np.nonzero(distinct)
-                parts.append(Transitions.of(family.indices()[rows], other.indices(sign)[columns], cm2[rows, columns]))
+                parts.append(
+                    Transitions.of(family.indices()[rows], other.indices(sign)[columns], cm2[rows, columns])
+                )
     return totals, Transitions.join(parts)
 
 

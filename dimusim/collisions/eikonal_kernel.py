@@ -108,7 +108,12 @@ def _near_ridge(step: float) -> tuple[Floats, Floats, Floats]:
     nodes = np.concatenate([-half, half]) / step
     extent = int(2 * _WINDOW_EDGE) + _INTERPOLATION_POINTS // 2
     stencil = np.zeros((len(nodes), 2 * extent + 1))
-    points = np.floor(nodes).astype(int)[:, None] + np.arange(_INTERPOLATION_POINTS) + 1 - _INTERPOLATION_POINTS // 2
+    points = (
+        np.floor(nodes).astype(int)[:, None]
+        + np.arange(_INTERPOLATION_POINTS)
+        + 1
+        - _INTERPOLATION_POINTS // 2
+    )
     for j in range(_INTERPOLATION_POINTS):
         others = np.delete(points, j, axis=1)
         lagrange = np.prod((nodes[:, None] - others) / (points[:, j, None] - others), axis=1)

@@ -69,7 +69,9 @@ class Collision:
         """What takes the place of u^2 in Born order: the electrons always, the nucleus in the Born model."""
         weight = self.potential(q) ** 2 if self.model == "born" else np.zeros(q.shape)
         if self.target_electrons:
-            weight += electrons.incoherent_function(q / self.species.bohr_radius_a0, self.z) / self.z**2 / q**4
+            weight += (
+                electrons.incoherent_function(q / self.species.bohr_radius_a0, self.z) / self.z**2 / q**4
+            )
         return weight
 
     @property

@@ -63,8 +63,9 @@ class ElementTables:
         ionization = None if self.ionization is None else self.ionization[:count]
         return type(self)(n_max, self.total[:count], self.transitions.select(inside), ionization)
 
-    def public(self) -> CrossSectionTable:
-        return CrossSectionTable(self.n_max, self.total, self.transitions)
+    def public(self, factor: float) -> CrossSectionTable:
+        scaled = replace(self.transitions, cm2=factor * self.transitions.cm2)
+        return CrossSectionTable(self.n_max, factor * self.total, scaled)
 
 
 def _blas_for(collision: Collision, n_max: int) -> AbstractContextManager[object]:
@@ -84,7 +85,9 @@ def build_tables(collision: Collision, n_max: int) -> ElementTables:
 
 
 def _born_tables(collision: Collision, n_max: int) -> ElementTables:
-    return ElementTables(n_max, born.totals(collision, range(1, n_max + 1)), born.transitions(collision, n_max))
+    return ElementTables(
+        n_max, born.totals(collision, range(1, n_max + 1)), born.transitions(collision, n_max)
+    )
 
 
 def with_ionization(collision: Collision, tables: ElementTables) -> ElementTables:
@@ -126,6 +129,10 @@ def _high_shells(collision: Collision, n_max: int) -> HighShells:
 def _shell_sums(
     collision: Collision, shells: Sequence[int], final_shells: Sequence[int], only_l: int | None = None
 ) -> Floats:
-    models = [model for model, used in ((eikonal, collision.model == "eikonal"), (born, collision.has_born_part)) if used]
+    models = [
+        model
+        for model, used in ((eikonal, collision.model == "eikonal"), (born, collision.has_born_part))
+        if used
+    ]
     with _blas_for(collision, max(shells)):
         return np.sum([model.shell_sums(collision, shells, final_shells, only_l) for model in models], axis=0)

@@ -26,7 +26,9 @@ class Transitions:
     @classmethod
     def join(cls, parts: Iterable[Self]) -> Self:
         parts = [cls.of(np.zeros(0, int), np.zeros(0, int), np.zeros(0)), *parts]
-        return cls(*(np.concatenate([vars(part)[name] for part in parts]) for name in ("first", "second", "cm2")))
+        return cls(
+            *(np.concatenate([vars(part)[name] for part in parts]) for name in ("first", "second", "cm2"))
+        )
 
     def select(self, keep: Ints) -> Self:
         return type(self)(self.first[keep], self.second[keep], self.cm2[keep])

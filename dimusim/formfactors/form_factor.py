@@ -29,7 +29,9 @@ def form_factor(
     )
 
 
-def assemble(initial: State, final: State, q: ArrayLike, axis: str, radial: Callable[[Floats], Floats]) -> Any:
+def assemble(
+    initial: State, final: State, q: ArrayLike, axis: str, radial: Callable[[Floats], Floats]
+) -> Any:
     """The form factor from `radial`, which gives R_L(q) with shape (L, q)."""
     axis = choose(axis, AXES, "axis")
     signed = momentum_transfer(q)

@@ -103,7 +103,10 @@ class YukawaSum(Screening):
         return _yukawa_sum(np.array(self.amplitudes), np.array(self.exponents_per_a0), q)
 
     def to_input(self) -> dict[str, Any]:
-        return {"amplitudes": list(self.amplitudes), "exponents": [f"{b!r} 1/a0" for b in self.exponents_per_a0]}
+        return {
+            "amplitudes": list(self.amplitudes),
+            "exponents": [f"{b!r} 1/a0" for b in self.exponents_per_a0],
+        }
 
     @property
     def label(self) -> str:

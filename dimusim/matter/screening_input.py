@@ -51,7 +51,9 @@ class ScreeningChoice:
     @property
     def label(self) -> str:
         entries = self._entries().items()
-        return ", ".join(f"{name}: {model.label}" if self.by_element else model.label for name, model in entries)
+        return ", ".join(
+            f"{name}: {model.label}" if self.by_element else model.label for name, model in entries
+        )
 
 
 def parse_screening(value: object, folder: Path = Path()) -> ScreeningChoice:
@@ -91,7 +93,9 @@ def _yukawa_sum(keys: Mapping[str, Any]) -> YukawaSum:
     if len(amplitudes) != len(exponents):
         raise InputError(f"{len(amplitudes)} amplitudes for {len(exponents)} exponents. Give one of each.")
     if abs(sum(amplitudes) - 1) > 1e-4:
-        raise InputError(f"the amplitudes sum to {sum(amplitudes):g}. Make it 1: the nucleus is bare at r = 0.")
+        raise InputError(
+            f"the amplitudes sum to {sum(amplitudes):g}. Make it 1: the nucleus is bare at r = 0."
+        )
     for exponent in exponents:
         require_range(exponent, _EXPONENTS_PER_A0, "an exponent", "1/a0")
     return YukawaSum(amplitudes, exponents)

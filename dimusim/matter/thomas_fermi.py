@@ -38,7 +38,7 @@ def screening_function(x: Floats) -> Floats:
 
 @cache
 def exponential_sum() -> tuple[Floats, Floats]:
-    """(A, b) with phi(x) = sum_i A_i exp(-b_i x) to 1e-10, which makes its Fourier transform analytic."""
+    """(A, b) with phi(x) = sum_i A_i exp(-b_i x) to 3e-10, which makes its Fourier transform analytic."""
     x = np.concatenate([[0], np.geomspace(1e-8, 1e5, 1200)])
     exponents = np.exp(np.arange(-9.0, 15.0, 0.3))
     # Terms are scaled to their expected size, so that the fit keeps its relative accuracy in the tail.

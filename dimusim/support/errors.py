@@ -1,12 +1,18 @@
-"""The package's one exception and one warning, and helpers that word them."""
+"""The package's exceptions and its warning, and helpers that word them."""
 
 import difflib
+import importlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the mend."""
+
+
+class MissingExtraError(InputError, ImportError):
+    """An optional library is not installed."""
 
 
 class ModelWarning(UserWarning):
@@ -38,3 +44,12 @@ def choose(value: object, known: Iterable[str], what: str) -> str:
         if isinstance(value, str) and value.strip().lower() == name.lower():
             return name
     raise InputError(f"unknown {what} {value!r}. {suggest(value, names)}")
+
+
+def optional_import(module: str, extra: str = "analysis") -> Any:
+    """A module from one of the package's extras."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        mend = f'In the source folder, run: pip install ".[{extra}]"'
+        raise MissingExtraError(f"this needs {module}, which is not installed. {mend}") from None

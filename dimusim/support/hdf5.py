@@ -13,7 +13,7 @@ from dimusim.support.errors import InputError
 from dimusim.support.files import replacing, require_file
 from dimusim.support.version import __version__
 
-FORMAT_VERSIONS = {"result": 1, "sweep": 1, "database": 1}
+FORMAT_VERSIONS = {"result": 1, "sweep": 1, "database": 1, "cache": 1}
 _READERS = {"result": "dimusim show", "sweep": "dimusim show", "database": "dimusim db info"}
 # This HDF5 layout has checksums on its own structure, so that damage is an error and not a crash.
 _LAYOUT = ("v110", "v110")
@@ -43,7 +43,8 @@ def reading(path: Path, *kinds: str) -> Iterator[h5py.File]:
             if kind not in FORMAT_VERSIONS:
                 raise InputError(f"{path}: not written by dimusim. Name {wanted}.")
             if kind not in kinds:
-                raise InputError(f"{path}: is a {kind}, not {wanted}. Open it with `{_READERS[kind]}`.")
+                mend = f"Open it with `{_READERS[kind]}`." if kind in _READERS else "Name another file."
+                raise InputError(f"{path}: is a {kind} file, not {wanted}. {mend}")
             version = int(file.attrs["format_version"])
             if version > FORMAT_VERSIONS[kind]:
                 raise InputError(
@@ -64,12 +65,22 @@ def file_kind(file: h5py.File) -> str | None:
     return label.removeprefix("dimusim ") if label.startswith("dimusim ") else None
 
 
-def write_array(group: h5py.Group, name: str, values: Any, units: str) -> None:
+def write_array(group: h5py.Group, name: str, values: Any, units: str, *, compress: bool = False) -> None:
     data = np.asarray(values)
     if data.dtype.kind == "U":
-        data = np.char.encode(data, "utf-8")
-    group.create_dataset(name, data=data, fletcher32=data.size > 0 and data.ndim > 0).attrs["units"] = units
+        data = np.char.encode(data, "utf-8", "replace")
+    filters = {"fletcher32": True} | ({"compression": 1} if compress else {}) if data.size else {}
+    group.create_dataset(name, data=data, **filters).attrs["units"] = units
 
 
 def read_strings(dataset: h5py.Dataset) -> list[str]:
     return [text.decode("utf-8") for text in dataset[()]]
+
+
+def write_text(group: h5py.Group, name: str, text: str) -> None:
+    """As an array of one string, since HDF5 has no checksums for scalars."""
+    write_array(group, name, [text], "text")
+
+
+def read_text(dataset: h5py.Dataset) -> str:
+    return read_strings(dataset)[0]

@@ -45,6 +45,11 @@ def _with_decimal_point(text: str, decimal_comma: bool) -> str:
     return text.replace(",", ".")
 
 
+def rounded(value: float) -> float:
+    """To 15 digits, so that 0.788 GeV and 788 MeV are the same number."""
+    return float(f"{value:.15g}")
+
+
 def parse_integer(value: object, low: int, high: int) -> int:
     """A whole number from `low` to `high`; 1e6 and "1e6" count as whole."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):

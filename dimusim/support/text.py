@@ -32,7 +32,9 @@ def read_text(path: Path) -> str:
     with path.open("rb") as file:
         raw = file.read(limits.INPUT_FILE_BYTES + 1)
     if len(raw) > limits.INPUT_FILE_BYTES:
-        raise InputError(f"{path}: larger than the limit of {limits.INPUT_FILE_BYTES:,} bytes. Use fewer rows.")
+        raise InputError(
+            f"{path}: larger than the limit of {limits.INPUT_FILE_BYTES:,} bytes. Use fewer rows."
+        )
     try:
         text = _decode(raw, path)
     except UnicodeDecodeError:

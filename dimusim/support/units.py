@@ -15,7 +15,7 @@ from typing import Any
 from scipy import constants
 
 from dimusim.support.errors import InputError, suggest
-from dimusim.support.numbers import NUMBER, parse_number
+from dimusim.support.numbers import NUMBER, parse_number, rounded
 
 BOHR_RADIUS_M = constants.value("Bohr radius")
 HBAR_C_MEV_M = constants.value("reduced Planck constant times c in MeV fm") * constants.femto
@@ -90,7 +90,7 @@ def parse_either(value: object, *dimensions: Dimension) -> tuple[float, Dimensio
     if not match[2]:
         raise InputError(f'{value!r} has no unit. Write it like "{match[1]} {example.split()[1]}".')
     factor, dimension = parse_unit(match[2], *dimensions)
-    return parse_number(parse_number(match[1]) * factor), dimension
+    return rounded(parse_number(parse_number(match[1]) * factor)), dimension
 
 
 def parse_unit(unit: str, *dimensions: Dimension) -> tuple[float, Dimension]:

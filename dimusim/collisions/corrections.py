@@ -1,0 +1,35 @@
+"""Quick estimates of how much each correction to the paper's model changes the 1S total cross section."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import digamma
+
+from dimusim.atom.states import State
+from dimusim.collisions import table
+from dimusim.collisions.setup import Collision
+from dimusim.matter import electrons
+
+_GROUND = State(1, 0, 0)
+_GROUND_TRANSVERSE_SIZE = 2.0  # <s^2> in a_B^2
+
+
+@lru_cache(maxsize=256)
+def born_total_cm2(collision: Collision) -> float:
+    return table.total(replace(collision, model="born", target_electrons=False), _GROUND)
+
+
+def multi_photon_cm2(collision: Collision) -> float:
+    """From the closed form for weak screening. It is negative, and no larger than the total."""
+    nu = collision.coupling
+    area_cm2 = 4 * np.pi * nu**2 * _GROUND_TRANSVERSE_SIZE * collision.species.bohr_radius_cm**2
+    return -min(area_cm2 * (digamma(1 + 1j * nu).real + np.euler_gamma), born_total_cm2(collision))
+
+
+@lru_cache(maxsize=256)
+def target_electrons_cm2(collision: Collision) -> float:
+    if collision.z > electrons.HIGHEST_Z:
+        return 0.0  # about 1 %
+    with_electrons = replace(collision, model="born", target_electrons=True)
+    return table.total(with_electrons, _GROUND) - born_total_cm2(collision)

@@ -1,0 +1,114 @@
+"""The database file: form factors, and cross sections for each element."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dimusim.atom.states import StateLike, all_states, parse_state
+from dimusim.collisions.setup import Collision
+from dimusim.collisions.table import ElementTables
+from dimusim.database.cache import cached_tables
+from dimusim.database.element_group import read_element, read_inputs, write_element
+from dimusim.database.form_factor_group import read_radial_integrals, write_form_factors
+from dimusim.formfactors.form_factor import assemble
+from dimusim.matter.elements import symbol
+from dimusim.support import hdf5
+from dimusim.support.errors import InputError
+from dimusim.support.files import PathLike
+from dimusim.support.progress import tracked
+
+
+@dataclass(frozen=True)
+class Database:
+    """A database file. `tables` gives the inputs of each table in it, by name. No file stays open."""
+
+    path: Path
+    n_max: int
+    tables: dict[str, dict[str, Any]]
+    code_version: str
+    format_version: int
+
+    def form_factor(self, initial: StateLike, final: StateLike, q: ArrayLike, axis: str = "beam") -> Any:
+        """As `dimusim.form_factor`, from the stored coefficients."""
+        first, second = (parse_state(state, self.n_max) for state in (initial, final))
+        with hdf5.reading(self.path, "database") as file:
+            group = file["form_factors"]
+            return assemble(first, second, q, axis, lambda q: read_radial_integrals(group, first, second, q))
+
+    def summary(self) -> str:
+        """What `dimusim db info` prints."""
+        lines = [
+            f"{self.path}: database, format {self.format_version}, written by dimusim {self.code_version}",
+            f"Form factors and cross sections for n_max = {self.n_max} ({len(all_states(self.n_max))} states)",
+        ]
+        for inputs in self.tables.values():
+            velocity = "any beta" if inputs["model"] == "born" else f"beta = {inputs['beta']:.6f}"
+            settings = ", ".join(_setting(key, inputs[key]) for key in _SETTINGS)
+            lines.append(f"  {symbol(inputs['z']):<2}  {settings}, {velocity}")
+        return "\n".join(lines)
+
+
+_SETTINGS = ("atom", "screening", "model", "target_electrons")
+
+
+def _setting(key: str, value: object) -> str:
+    return f"{key} = {str(value).lower() if isinstance(value, str | bool) else 'a custom model'}"
+
+
+def write_database(path: Path, collisions: Sequence[Collision], n_max: int) -> None:
+    with hdf5.writing(path, "database") as file:
+        file.attrs["n_max"] = n_max
+        hdf5.write_array(file, "states", np.array(all_states(n_max), dtype=np.int16), "1")
+        elements = file.create_group("elements", track_order=True)
+        for collision in tracked(dict.fromkeys(collisions), "Elements"):
+            velocity = f" beta={collision.beta!r}" if collision.model == "eikonal" else ""
+            group = elements.create_group(symbol(collision.z) + velocity)
+            write_element(group, collision, cached_tables(collision, n_max))
+        write_form_factors(file.create_group("form_factors"), n_max)
+
+
+def open_database(path: PathLike) -> Database:
+    """Read what a database file holds."""
+    path = Path(path).expanduser()
+    with hdf5.reading(path, "database") as file:
+        tables = {name: read_inputs(group) for name, group in file["elements"].items()}
+        n_max, version = int(file.attrs["n_max"]), int(file.attrs["format_version"])
+        return Database(path, n_max, tables, str(file.attrs["code_version"]), version)
+
+
+def find_table(database: Database, collision: Collision, n_max: int) -> str:
+    """The name of the table for a collision. A database that has none is refused with the reason."""
+    element, wanted = symbol(collision.z), collision.describe()
+    if n_max > database.n_max:
+        raise InputError(
+            f"{database.path} ends at n_max = {database.n_max}, below the scenario's {n_max}. "
+            f"Lower physics.n_max, or build it with --n-max {n_max}."
+        )
+    candidates = {name: inputs for name, inputs in database.tables.items() if inputs["z"] == collision.z}
+    if not candidates:
+        held = ", ".join(dict.fromkeys(symbol(inputs["z"]) for inputs in database.tables.values()))
+        raise InputError(f"{database.path} has no table for {element}, only {held}. Build it with {element}.")
+    for name, inputs in candidates.items():
+        for key in _SETTINGS:
+            if inputs[key] != wanted[key]:
+                raise InputError(
+                    f"{database.path} has {_setting(key, inputs[key])}, unlike the scenario's "
+                    f"{_setting(key, wanted[key])}. Build it with `dimusim db build --scenario`."
+                )
+        if math.isclose(inputs["beta"], collision.beta, rel_tol=1e-12):
+            return name
+    raise InputError(
+        f"{database.path} has no eikonal table for {element} at beta = {collision.beta:.6f}. "
+        "Build it for this beam with `dimusim db build --scenario`."
+    )
+
+
+def read_table(database: Database, collision: Collision, n_max: int) -> ElementTables:
+    name = find_table(database, collision, n_max)
+    with hdf5.reading(database.path, "database") as file:
+        return read_element(file["elements"][name]).truncated(n_max)
