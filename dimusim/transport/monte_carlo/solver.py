@@ -1,0 +1,62 @@
+"""The Monte Carlo on a pool of threads. Tallies are integers, so the order of the chunks does not matter."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from queue import Empty, SimpleQueue
+
+import numpy as np
+
+from dimusim.support.arrays import available_cores
+from dimusim.support.progress import progress_bar
+from dimusim.transport.flight import Flight, Tallies
+from dimusim.transport.monte_carlo.events import Events
+from dimusim.transport.monte_carlo.stack import Stack, Tally
+
+CHUNK = 2**16
+
+
+def simulate(
+    flight: Flight,
+    atoms: int,
+    seed: int,
+    threads: int | None = None,
+    on_events: Callable[[Events], None] | None = None,
+) -> Tallies:
+    """`on_events` gets the events of one chunk after another, in the order of the atoms."""
+    stack = Stack(flight, seed)
+    # Long stacks get short chunks, so that progress and Ctrl-C stay prompt.
+    chunk = CHUNK // (1 + len(flight.materials) // 200)
+    threads = min(threads or available_cores(), -(-atoms // chunk))
+    idle: SimpleQueue[Tally] = SimpleQueue()
+
+    def work(first: int, count: int) -> Events | None:
+        try:
+            tally = idle.get_nowait()
+        except Empty:
+            tally = Tally(stack)
+        with np.errstate(over="ignore"):  # the hash wraps around, which NumPy reports when the JIT is off
+            events = tally.add_chunk(first, count, on_events is not None)
+        idle.put(tally)
+        return events
+
+    pending: deque[tuple[int, Future[Events | None]]] = deque()
+    pool = ThreadPoolExecutor(threads)
+    try:
+        with progress_bar("Monte Carlo", atoms, "atom") as bar:
+            for first in range(0, atoms, chunk):
+                count = min(chunk, atoms - first)
+                pending.append((count, pool.submit(work, first, count)))
+                while pending and (len(pending) > 2 * threads or first + count == atoms):
+                    done, future = pending.popleft()
+                    events = future.result()
+                    if on_events is not None and events is not None:
+                        on_events(events)
+                    bar.update(done)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+    total = idle.get()
+    while not idle.empty():
+        total.absorb(idle.get())
+    return total.totals()

@@ -1,0 +1,118 @@
+"""The rates per unit length that both solvers read. They need no atomic physics beyond this."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy import constants
+from scipy.sparse import csr_array
+
+from dimusim.atom.radiation import radiative_decays
+from dimusim.atom.species import Species
+from dimusim.atom.states import state_index
+from dimusim.collisions.table import ElementTables
+from dimusim.matter.materials import Material
+from dimusim.support.arrays import Floats, Ints
+from dimusim.support.units import UM_PER_CM
+from dimusim.transport.channels import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED, Channels
+
+# Rates in 1/um, indexed [state, state or sink], before their factor for the momentum.
+Process: TypeAlias = csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class RateTable:
+    """Decays go as 1/(beta gamma). Collisions go as 1/beta^2, and are interpolated between `nodes` of it."""
+
+    channels: Channels
+    decays: Process
+    collisions: Mapping[Material, Sequence[Process]]  # one for each node; none for vacuum
+    nodes: Floats
+
+    def processes(self, material: Material) -> list[Process]:
+        return [self.decays, *self.collisions[material]]
+
+    def weights(self, beta_gamma: Floats) -> tuple[Ints, Floats]:
+        """For each momentum: its lower node, and the factors of the decays, of that node and of the next."""
+        x = 1 + beta_gamma**-2
+        if len(self.nodes) == 1:
+            return np.zeros(len(x), dtype=np.uint32), np.column_stack([1 / beta_gamma, x])
+        place = np.interp(x, self.nodes, np.arange(len(self.nodes)))
+        lower = np.minimum(place, len(self.nodes) - 2).astype(np.uint32)
+        return lower, np.column_stack([1 / beta_gamma, x * (lower + 1 - place), x * (place - lower)])
+
+    def factors(self, material: Material, beta_gamma: float) -> dict[int, float]:
+        """The factor of each of `processes(material)` that acts at one momentum."""
+        lower, weights = self.weights(np.array([beta_gamma]))
+        decays, *collisions = weights[0].tolist()
+        return {0: decays} | ({} if material.is_vacuum else dict(enumerate(collisions, int(lower[0]) + 1)))
+
+
+def build_rates(
+    species: Species,
+    lifetime_s: float,
+    n_max: int,
+    materials: Sequence[Material],
+    tables: Mapping[int, Mapping[float, ElementTables]],
+) -> RateTable:
+    """From each element's tables, by Z and by beta."""
+    channels = Channels(n_max)
+    own_nodes = {z: np.array(sorted(beta**-2 for beta in by_beta)) for z, by_beta in tables.items()}
+    nodes = np.unique(np.concatenate([[], *own_nodes.values()])) if tables else np.ones(1)
+    if tables:  # keep the range that every element covers
+        low, high = max(x[0] for x in own_nodes.values()), min(x[-1] for x in own_nodes.values())
+        nodes = nodes[(nodes >= low) & (nodes <= high)]
+    areas = {
+        z: [beta**2 * _cross_sections(by_beta[beta], channels) for beta in sorted(by_beta, reverse=True)]
+        for z, by_beta in tables.items()
+    }
+
+    def collision_rates(material: Material, node: float) -> Process:
+        terms = []
+        for z, atoms_per_cm3 in material.atoms_per_cm3.items():
+            for area, hat in zip(areas[z], np.eye(len(areas[z])), strict=True):
+                if share := np.interp(node, own_nodes[z], hat):
+                    terms.append(share * atoms_per_cm3 / UM_PER_CM * area)
+        return sum(terms[1:], terms[0])
+
+    collisions = {
+        material: [] if material.is_vacuum else [collision_rates(material, node) for node in nodes]
+        for material in dict.fromkeys(materials)
+    }
+    return RateTable(channels, _decay_rates(species, lifetime_s, channels), collisions, nodes)
+
+
+def _cross_sections(tables: ElementTables, channels: Channels) -> Process:
+    """In cm^2. Elastic scattering changes nothing here, and is left out."""
+    assert tables.ionization is not None
+    states = np.arange(channels.states, dtype=np.uint16)
+    breakup = np.maximum(tables.total - tables.to_bound_states(), 0)
+    ionized = np.clip(tables.ionization, 0, breakup)
+    inelastic = tables.transitions.select(tables.transitions.first != tables.transitions.second)
+    return _process(
+        channels,
+        *inelastic.copies(tables.n_max),
+        (states, np.full_like(states, channels.states + IONIZED), ionized),
+        (states, np.full_like(states, channels.states + ABOVE_N_MAX), breakup - ionized),
+    )
+
+
+def _decay_rates(species: Species, lifetime_s: float, channels: Channels) -> Process:
+    states, n = np.arange(channels.states), np.arange(1, channels.n_max + 1)
+    constituent_rate = np.full(len(states), 2 / species.constituent_lifetime_s)
+    per_second = _process(
+        channels,
+        radiative_decays(species, channels.n_max),
+        (states, np.full_like(states, channels.states + CONSTITUENT_DECAY), constituent_rate),
+        (state_index(n, 0, 0), channels.states + FIRST_ANNIHILATION + n - 1, 1 / (lifetime_s * n**3)),
+    )
+    return per_second / (constants.c / constants.micro)
+
+
+def _process(channels: Channels, *parts: tuple[Ints, Ints, Floats]) -> Process:
+    initial, final, values = (np.concatenate(column) for column in zip(*parts, strict=True))
+    positions = initial.astype(np.int32), final.astype(np.int32)
+    matrix = csr_array((values, positions), shape=(channels.states, channels.states + channels.sinks))
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,126 @@
+"""Momentum spectra, in beta gamma = p/m: sampled by the Monte Carlo, integrated by the master equation."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+from scipy.special import ndtr, ndtri
+
+from dimusim.support import limits
+from dimusim.support.arrays import Floats
+
+# The share of atoms at each end of a spectrum that may lie outside the range of its eikonal tables.
+_TAIL = 1e-5
+
+
+def beta_of(beta_gamma: Any) -> Any:
+    return beta_gamma / np.hypot(1, beta_gamma)
+
+
+class Spectrum(ABC):
+    @abstractmethod
+    def quantile(self, share: Floats) -> Floats:
+        """The beta gamma below which the given share of the atoms lies."""
+
+    @abstractmethod
+    def quadrature(self, order: int) -> tuple[Floats, Floats]:
+        """Values of beta gamma, and weights that sum to 1."""
+
+    def beta_at(self, share: float) -> float:
+        return float(beta_of(self.quantile(np.array([share]))[0]))
+
+    @property
+    def beta_range(self) -> tuple[float, float]:
+        return self.beta_at(_TAIL), self.beta_at(1 - _TAIL)
+
+
+@dataclass(frozen=True)
+class Line(Spectrum):
+    """One momentum for all atoms."""
+
+    beta_gamma: float
+
+    def quantile(self, share: Floats) -> Floats:
+        return np.full(share.shape, self.beta_gamma)
+
+    def quadrature(self, order: int) -> tuple[Floats, Floats]:
+        return np.array([self.beta_gamma]), np.ones(1)
+
+
+class _Continuous(Spectrum):
+    @abstractmethod
+    def _smooth_between(self) -> Floats:
+        """The ends of the spectrum and its steps."""
+
+    @abstractmethod
+    def _density(self, beta_gamma: Floats) -> Floats: ...
+
+    def quadrature(self, order: int) -> tuple[Floats, Floats]:
+        """The Gauss rule in ln p whose weight function is the spectrum (Stieltjes, Golub and Welsch).
+
+        Its error depends on the smoothness of the yields alone, however ragged a histogram is.
+        """
+        log_p, weights = self._discretised()
+        centre, width = log_p.mean(), np.ptp(log_p)
+        x = (log_p - centre) / width
+        previous, current = np.zeros(len(x)), np.sqrt(weights / weights.sum())
+        diagonal, coupling = [], [0.0]
+        for _ in range(order):
+            diagonal.append(current @ (x * current))
+            following = (x - diagonal[-1]) * current - coupling[-1] * previous
+            coupling.append(float(np.linalg.norm(following)))
+            previous, current = current, following / coupling[-1]
+        nodes, vectors = eigh_tridiagonal(diagonal, coupling[1:-1])
+        return np.exp(centre + width * nodes), vectors[0] ** 2
+
+    def _discretised(self) -> tuple[Floats, Floats]:
+        steps = np.log(self._smooth_between())
+        edges = np.union1d(steps, np.linspace(steps[0], steps[-1], 200))
+        x, w = np.polynomial.legendre.leggauss(8)
+        half = np.diff(edges)[:, None] / 2
+        log_p = edges[:-1, None] + half * (1 + x)
+        return log_p.ravel(), (half * w * np.exp(log_p) * self._density(np.exp(log_p))).ravel()
+
+
+@dataclass(frozen=True)
+class Gaussian(_Continuous):
+    """Cut at 7 sigma, which drops 3e-12 of it, and at the lowest momentum allowed."""
+
+    mean: float
+    sigma: float
+
+    def _smooth_between(self) -> Floats:
+        return np.array([max(self.mean - 7 * self.sigma, limits.BETA_GAMMA[0]), self.mean + 7 * self.sigma])
+
+    def _density(self, beta_gamma: Floats) -> Floats:
+        return np.exp(-(((beta_gamma - self.mean) / self.sigma) ** 2) / 2)
+
+    def quantile(self, share: Floats) -> Floats:
+        ends = self._smooth_between()
+        low, high = ndtr((ends - self.mean) / self.sigma)
+        return np.clip(self.mean + self.sigma * ndtri(low + (high - low) * share), *ends)
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram(_Continuous):
+    """Flat within each bin. A uniform spectrum has one bin."""
+
+    edges: Floats
+    weights: Floats
+
+    @cached_property
+    def _below(self) -> Floats:
+        sums = np.concatenate([[0], np.cumsum(self.weights)])
+        return sums / sums[-1]
+
+    def _smooth_between(self) -> Floats:
+        return self.edges
+
+    def _density(self, beta_gamma: Floats) -> Floats:
+        return (self.weights / np.diff(self.edges))[np.searchsorted(self.edges[1:-1], beta_gamma)]
+
+    def quantile(self, share: Floats) -> Floats:
+        return np.interp(share, self._below, self.edges)
