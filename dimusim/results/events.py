@@ -1,0 +1,80 @@
+"""Per-atom events in a result file, written chunk by chunk and read in slices."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from dimusim.support import hdf5
+from dimusim.support.errors import InputError
+from dimusim.support.files import PathLike
+from dimusim.transport.channels import FIRST_ANNIHILATION
+
+if TYPE_CHECKING:
+    from dimusim.transport.monte_carlo.events import Events
+
+# After "survived" they stand in the order of the sinks.
+OUTCOME_NAMES = ("survived", "ionized", "above_n_max", "constituent_decay", "annihilated")
+_COLUMNS = {
+    "outcome": ("i1", "index"),
+    "last_state": ("i2", "index"),
+    "layer": ("i2", "1"),
+    "position": ("f8", "um"),
+    "momentum": ("f8", "MeV/c"),
+    "collisions": ("i4", "1"),
+}
+EVENT_BYTES = sum(np.dtype(kind).itemsize for kind, _ in _COLUMNS.values())
+_CHUNK = 2**16
+
+
+class EventWriter:
+    def __init__(self, file: h5py.File, atoms: int, mass_mev: float) -> None:
+        self._group, self._mass_mev, self._written = file.create_group("events"), mass_mev, 0
+        hdf5.write_array(self._group, "outcome_names", OUTCOME_NAMES, "text")
+        for name, (kind, units) in _COLUMNS.items():
+            column = self._group.create_dataset(
+                name, (atoms,), kind, chunks=(min(atoms, _CHUNK),), fletcher32=True
+            )
+            column.attrs["units"] = units
+
+    def __call__(self, events: Events) -> None:
+        rows = slice(self._written, self._written + len(events.sink))
+        outcome = np.minimum(events.sink, FIRST_ANNIHILATION) + 1
+        momentum = events.beta_gamma * self._mass_mev
+        columns = (
+            outcome,
+            events.last_state,
+            events.layer + 1,
+            events.position_um,
+            momentum,
+            events.collisions,
+        )
+        for (name, (kind, _)), values in zip(_COLUMNS.items(), columns, strict=True):
+            self._group[name][rows] = values.astype(kind, copy=False)
+        self._written = rows.stop
+
+
+def read_events(path: PathLike, start: int = 0, stop: int | None = None) -> dict[str, NDArray[Any]]:
+    """The atoms from `start` up to `stop`, as arrays by name.
+
+    outcome; n, l, m of the last state (n = 0 if born above n_max); layer, counted from 1; position_um along
+    the beam; momentum_mev; and collisions. In a scan they belong to the thickest point.
+    """
+    path = Path(path).expanduser()
+    with hdf5.reading(path, "result") as file:
+        if "events" not in file:
+            raise InputError(f"{path}: holds no events. Run it with monte_carlo.events = true.")
+        stored = {name: file["events"][name][start:stop] for name in _COLUMNS}
+        n, l, m = np.vstack([file["states"][()], np.zeros(3, np.int16)])[stored["last_state"]].T
+    return {
+        "outcome": np.array(OUTCOME_NAMES)[stored["outcome"]],
+        **{"n": n, "l": l, "m": m},
+        "layer": stored["layer"],
+        "position_um": stored["position"],
+        "momentum_mev": stored["momentum"],
+        "collisions": stored["collisions"],
+    }

@@ -1,0 +1,77 @@
+"""The keys of a result, such as "breakup" or "2P", and the states or counters that each one sums."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from dimusim.atom.states import all_states, is_label, level_label, parse_states, quantum_numbers, state_index
+from dimusim.support.arrays import Ints
+from dimusim.support.errors import InputError, suggest
+from dimusim.transport.channels import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED, Channels
+
+OUTCOMES = ("survived", "breakup", "annihilated", "constituent_decay")
+HEADLINE = (*OUTCOMES, "ionized", "above_n_max", "excited")
+_FORMS = f"Use one of {', '.join(HEADLINE)}, or one like 'n=3', '2P', '2P+1', 'annihilated:2S', 'xray:2-1'."
+
+
+class UnknownKeyError(InputError, KeyError):
+    __str__ = Exception.__str__  # KeyError would put the message in quotes
+
+
+class Selection(NamedTuple):
+    is_population: bool
+    indices: Ints  # among the states, or else among the counters
+    is_photons: bool = False  # one atom can emit several, so that this is no probability
+
+
+def counter_names(n_max: int) -> list[str]:
+    sinks = {IONIZED: "ionized", ABOVE_N_MAX: "above_n_max", CONSTITUENT_DECAY: "constituent_decay"}
+    parents = [f"annihilated:{n}S" for n in range(1, n_max + 1)]
+    return [*sinks.values(), *parents, *(f"xray:{upper}-{lower}" for upper, lower in Channels(n_max).lines)]
+
+
+def level_keys(n_max: int) -> list[str]:
+    return [level_label(n, l) for n in range(1, n_max + 1) for l in range(n)]
+
+
+def table_keys(n_max: int) -> list[str]:
+    """The keys that tables and exports show unless told otherwise."""
+    return [*HEADLINE, *level_keys(min(n_max, 3))]
+
+
+def all_keys(n_max: int) -> list[str]:
+    shells, states = [f"n={n}" for n in range(1, n_max + 1)], [state.label for state in all_states(n_max)]
+    return list(dict.fromkeys([*HEADLINE, *shells, *level_keys(n_max), *states, *counter_names(n_max)]))
+
+
+def select(key: object, n_max: int) -> Selection:
+    n = quantum_numbers(n_max)[0]
+    text = str(key).replace(" ", "").lower().replace("ionised", "ionized")
+    if text in ("survived", "excited"):
+        return Selection(True, np.flatnonzero(n > (text == "excited")))
+    if text == "breakup":
+        return Selection(False, np.array([IONIZED, ABOVE_N_MAX]))
+    if text == "annihilated":
+        return Selection(False, FIRST_ANNIHILATION + np.arange(n_max))
+    if shell := re.fullmatch(r"n=([1-9]\d{0,3})", text):
+        _require_shell(key, int(shell[1]), n_max)
+        return Selection(True, np.flatnonzero(n == int(shell[1])))
+    if isinstance(key, tuple) or is_label(text):
+        try:
+            states = parse_states(key)
+        except InputError as error:
+            raise UnknownKeyError(str(error)) from None
+        _require_shell(key, states[0].n, n_max)
+        return Selection(True, state_index(*np.array(states).T))
+    counters = [name.lower() for name in counter_names(n_max)]
+    if text in counters:
+        return Selection(False, np.array([counters.index(text)]), text.startswith("xray"))
+    raise UnknownKeyError(
+        f"unknown yield {key!r}. {suggest(key, [*HEADLINE, *counter_names(n_max)], _FORMS)}"
+    )
+
+
+def _require_shell(key: object, n: int, n_max: int) -> None:
+    if n > n_max:
+        raise UnknownKeyError(f"{key!r} lies above n_max = {n_max}. Raise physics.n_max to {n} or more.")

@@ -1,0 +1,129 @@
+"""The summary of a result, for the terminal, notebooks and the report."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dimusim.results.agreement import compare, pulls
+from dimusim.results.description import describe, length_text, material_name
+from dimusim.results.exports import chosen_keys
+from dimusim.results.keys import table_keys
+from dimusim.support.arrays import Ints
+from dimusim.support.display import Block, Heading, Table, number, with_error
+
+if TYPE_CHECKING:
+    from dimusim.results.result import Result
+
+_SCAN_KEYS = ("breakup", "survived", "annihilated", "excited", "2P")
+_STRONGEST_LINES = 3
+
+
+def blocks(result: Result, keys: Sequence[str] | None, rows: int | None) -> list[Block]:
+    remarks = [*checks(result), *result.notes, *(f"Warning: {text}" for text in result.warnings)]
+    opening: list[Block] = [Heading(result.title), describe(result.scenario), Heading(headline(result))]
+    return [*opening, *tables(result, keys, rows), "\n".join(remarks)]
+
+
+def headline(result: Result) -> str:
+    point = int(result.thickness_um.argmax())
+    value = with_error(result.converged["breakup"][point], result.converged.error("breakup")[point])
+    return f"Breakup{_at_thickest(result)}: {value} (n_max -> infinity)"
+
+
+def tables(result: Result, keys: Sequence[str] | None, rows: int | None) -> list[Table]:
+    found = [_scan_table(result, keys, rows)] if len(result.thickness_um) > 1 else []
+    found.append(_point_table(result, keys))
+    if len(result.scenario["layer"]) > 1:
+        found.append(_layer_table(result, rows))
+    if result.n_max > 1 and keys is None:
+        found.append(_xray_table(result))
+    return found
+
+
+def checks(result: Result) -> list[str]:
+    lines = []
+    if result.monte_carlo is not None:
+        found = compare(result.exact, result.monte_carlo, result.n_max)
+        pull = f"largest pull {found.largest_pull:.1f} sigma in {found.comparisons:,} comparisons"
+        if found.agrees:
+            lines.append(f"The Monte Carlo agrees with the master equation ({pull}).")
+        else:
+            where = f"{found.key} at {length_text(result.thickness_um[found.point])}"
+            lines.append(f"DISAGREEMENT beyond statistics between the two solvers: {where} ({pull}).")
+        if len(result.thickness_um) > 1:
+            lines.append("All scan points share the same atoms, so their Monte Carlo errors are correlated.")
+    if result.spectrum_error:
+        lines.append(f"The master equation integrates the spectrum to {result.spectrum_error:.0e} or better.")
+    return lines
+
+
+def _at_thickest(result: Result) -> str:
+    return f" at {length_text(result.thickness_um.max())}" if len(result.thickness_um) > 1 else ""
+
+
+def _spread(count: int, rows: int | None) -> Ints:
+    """At most `rows` of the indices, evenly spaced and ending on the last."""
+    return np.arange(count - 1, -1, -max(1, -(-count // (rows or count))))[::-1]
+
+
+def _scan_table(result: Result, keys: Sequence[str] | None, rows: int | None) -> Table:
+    names = chosen_keys(keys, [key for key in _SCAN_KEYS if key in result.exact])
+    limit, error = result.converged["breakup"], result.converged.error("breakup")
+    shown = _spread(len(limit), rows)
+    columns = {
+        "thickness (um)": [f"{value:.5g}" for value in result.thickness_um[shown]],
+        "converged breakup": [with_error(limit[i], error[i]) for i in shown],
+        **{key: [number(value) for value in result.exact[key][shown]] for key in names},
+    }
+    if result.monte_carlo is not None:
+        counted = result.monte_carlo[names[0]][shown], result.monte_carlo.error(names[0])[shown]
+        columns[f"Monte Carlo {names[0]}"] = [with_error(*pair) for pair in zip(*counted, strict=True)]
+    part = f", {len(shown)} of {len(limit)} points" if len(shown) < len(limit) else ""
+    caption = f"Yields per initial atom against thickness (master equation, n_max = {result.n_max}{part})"
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), caption, labels=0)
+
+
+def _point_table(result: Result, keys: Sequence[str] | None) -> Table:
+    point, counted, rows = int(result.thickness_um.argmax()), result.monte_carlo, []
+    for key in chosen_keys(keys, table_keys(result.n_max)):
+        row = [key, number(result.exact[key][point], 6)]
+        if counted is not None:
+            estimate = with_error(counted[key][point], counted.error(key)[point])
+            if not counted.counts(key)[point]:
+                estimate = f"< {counted.interval(key)[1][point]:.1e}"
+            row += [estimate, f"{pulls(result.exact, counted, key)[point]:+.1f}"]
+        is_converged = key in result.converged
+        rows.append(
+            [
+                *row,
+                with_error(result.converged[key][point], result.converged.error(key)[point])
+                if is_converged
+                else "",
+            ]
+        )
+    header = ["yield", "master equation", *(["Monte Carlo", "pull"] if counted else []), "n_max -> infinity"]
+    return Table(header, rows, f"Yields per initial atom{_at_thickest(result)}")
+
+
+def _layer_table(result: Result, rows: int | None) -> Table:
+    layers, point = result.scenario["layer"], int(result.thickness_um.argmax())
+    bins = result.scenario["output"]["depth_bins"]
+    columns = [result.exact.layers[key][point] for key in ("breakup", "annihilated")]
+    columns += [result.exact.depth[key][bins::bins] for key in ("survived", "excited")]
+    shown = range(len(layers) if rows is None else min(len(layers), 3 * rows))
+    body = [[str(i + 1), material_name(layers[i]), *(number(values[i]) for values in columns)] for i in shown]
+    header = ["layer", "material", "breakup", "annihilated", "alive at its exit", "excited at its exit"]
+    part = f", the first {len(shown)} of {len(layers)}" if len(shown) < len(layers) else ""
+    return Table(header, body, f"By layer{_at_thickest(result)} (master equation{part})", labels=2)
+
+
+def _xray_table(result: Result) -> Table:
+    point = int(result.thickness_um.argmax())
+    photons = {line: result.exact[line.key][point] for line in result.xray_lines}
+    strongest = sorted(photons, key=photons.__getitem__, reverse=True)[:_STRONGEST_LINES]
+    rows = [[line.key, f"{line.energy_kev:.4f}", number(photons[line])] for line in strongest]
+    caption = f"Strongest X-ray lines inside the stack{_at_thickest(result)} (master equation)"
+    return Table(["line", "rest-frame energy (keV)", "photons per atom"], rows, caption)

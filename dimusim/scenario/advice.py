@@ -1,0 +1,81 @@
+"""Where a scenario leaves the model's range, and what its model leaves out."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dimusim.atom.species import ALPHA, ELECTRON_MASS_MEV
+from dimusim.collisions import corrections
+from dimusim.collisions.setup import Collision
+from dimusim.matter.elements import symbol
+from dimusim.matter.materials import Material
+from dimusim.scenario.scenario import Scenario
+from dimusim.transport.spectrum import beta_of
+
+SLOWEST_BETA = 0.3
+LARGEST_BORN_COUPLING = 0.3
+LARGEST_OMISSION = 0.03
+_SLOW_SHARE = 0.01  # of the spectrum that may lie outside the range
+
+
+def range_warnings(scenario: Scenario) -> list[str]:
+    found = list(dict.fromkeys(layer.caution for layer in scenario.layers if layer.caution))
+    elements = [z for material in _materials(scenario) for z, _ in material.mass_fractions]
+    if not elements:
+        return found
+    beta_gamma = scenario.beam.spectrum.quantile(np.array([_SLOW_SHARE]))[0]
+    beta, heaviest = beta_of(beta_gamma), max(elements)
+    if beta < SLOWEST_BETA:
+        found.append(
+            f"The atoms are slow (beta = {beta:.2g}). The longitudinal momentum transfer, which the model "
+            f"neglects, lowers the cross sections below beta = {SLOWEST_BETA}."
+        )
+    if scenario.physics.model == "born" and heaviest * ALPHA / beta > LARGEST_BORN_COUPLING:
+        found.append(
+            f"Z alpha / beta is {heaviest * ALPHA / beta:.2f} on {symbol(heaviest)}, which is not small, so "
+            'the Born approximation overstates the cross sections. Set physics.model = "eikonal".'
+        )
+    largest_transfer = 2 * ELECTRON_MASS_MEV * beta_gamma / (ALPHA * scenario.beam.species.reduced_mass_mev)
+    if scenario.physics.target_electrons and largest_transfer < 3:
+        found.append(
+            f"At beta gamma = {beta_gamma:.2g} an electron takes a momentum of {largest_transfer:.2g}/a_B at "
+            "most. The model lets it take any, and so overstates scattering on the target's electrons."
+        )
+    return found
+
+
+def omitted_corrections(scenario: Scenario) -> list[str]:
+    """One line for each correction that is off, and that would move a 1S total by more than 3 %."""
+    omitted: list[tuple[str, str, Callable[[Collision], float]]] = []
+    if scenario.physics.model == "born":
+        omitted.append(("multi-photon exchange", 'physics.model = "eikonal"', corrections.multi_photon_cm2))
+    if not scenario.physics.target_electrons:
+        omitted.append(
+            ("target electrons", "physics.target_electrons = true", corrections.target_electrons_cm2)
+        )
+    lines = []
+    for name, key, change_cm2 in omitted:
+        changes = {
+            material.name: _change(scenario, material, change_cm2) for material in _materials(scenario)
+        }
+        largest = max(changes, key=lambda name: abs(changes[name]), default="")
+        if largest and abs(changes[largest]) > LARGEST_OMISSION:
+            size = f"{100 * changes[largest]:+.{0 if abs(changes[largest]) > 0.1 else 1}f} %"
+            lines.append(f"Left out: {name}, about {size} on the 1S cross section in {largest}. Set {key}.")
+    return lines
+
+
+def _materials(scenario: Scenario) -> list[Material]:
+    return list(dict.fromkeys(layer.material for layer in scenario.layers if not layer.material.is_vacuum))
+
+
+def _change(scenario: Scenario, material: Material, change_cm2: Callable[[Collision], float]) -> float:
+    beta = scenario.beam.spectrum.beta_at(0.5)
+    atoms = {
+        replace(scenario.collision(z), model="born", beta=beta): n for z, n in material.atoms_per_cm3.items()
+    }
+    change = sum(density * change_cm2(collision) for collision, density in atoms.items())
+    return change / sum(
+        density * corrections.born_total_cm2(collision) for collision, density in atoms.items()
+    )

@@ -1,0 +1,72 @@
+"""The stack: layers in beam order, with repeated groups written out."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dimusim.matter.materials import Material, formula_reading
+from dimusim.scenario import schema
+from dimusim.scenario.thickness import parse_thickness
+from dimusim.support import limits
+from dimusim.support.errors import InputError, located
+from dimusim.support.numbers import parse_number
+from dimusim.support.tables import lower_case_keys
+
+
+@dataclass(frozen=True)
+class Layer:
+    material: Material
+    thickness_um: tuple[float, ...]  # more than one in a scan
+    angle_deg: float
+    material_input: Any
+    caution: str | None
+
+    @property
+    def path_per_thickness(self) -> float:
+        return 1 / math.cos(math.radians(self.angle_deg))
+
+    def resolved(self) -> dict[str, Any]:
+        lengths = [f"{value:.15g} um" for value in self.thickness_um]
+        entries = {"material": self.material_input, "thickness": lengths if len(lengths) > 1 else lengths[0]}
+        if not self.material.is_vacuum:
+            entries["density"] = f"{self.material.density_g_cm3:.15g} g/cm3"
+        return entries | {"angle": f"{self.angle_deg:.15g} deg"}
+
+
+def parse_layers(entries: Sequence[Any], angle_deg: float, place: str = "layer") -> list[Layer]:
+    """`angle_deg` holds for the layers that give none."""
+    layers: list[Layer] = []
+    scanned: str | None = None
+    for number, entry in enumerate(entries, 1):
+        here, repeat = f"{place}.{number}", 1
+        if isinstance(entry, Mapping) and {"repeat", "layers"} & {str(key).lower() for key in entry}:
+            group = schema.validate(schema.Group, entry, here)
+            members, repeat = parse_layers(group.layers, angle_deg, f"{here}.layers"), group.repeat
+        else:
+            members = [_layer(entry, angle_deg, here)]
+        if len(layers) + repeat * len(members) > limits.LAYERS:
+            raise InputError(f"{here}: the stack passes the limit of {limits.LAYERS:,} layers. Use fewer.")
+        if any(len(member.thickness_um) > 1 for member in members):
+            if scanned or repeat > 1:
+                cause = f"{scanned} is scanned already" if scanned else "the group is repeated"
+                raise InputError(
+                    f"{here}.thickness: only one layer can be scanned, and {cause}. "
+                    "Give one thickness here, or vary it with `dimusim sweep`."
+                )
+            scanned = here
+        layers += members * repeat
+    return layers
+
+
+def _layer(entry: Any, angle_deg: float, place: str) -> Layer:
+    layer = schema.validate(schema.Layer, entry, place)
+    with located(f"{place}.density"):
+        material = layer.material.material(layer.density)
+    with located(f"{place}.thickness"):
+        thickness_um = parse_thickness(layer.thickness, material)
+    written = lower_case_keys(entry)["material"]
+    is_mixture = isinstance(written, Mapping)
+    material_input = {str(k): parse_number(v) for k, v in written.items()} if is_mixture else material.name
+    angle_deg = angle_deg if layer.angle is None else layer.angle
+    return Layer(material, thickness_um, angle_deg, material_input, formula_reading(written))

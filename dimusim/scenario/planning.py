@@ -1,0 +1,63 @@
+"""From a scenario to the problem that the solvers take: scenario -> database -> rates."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from dimusim.collisions.setup import Collision
+from dimusim.collisions.table import ElementTables
+from dimusim.database.cache import cached_tables
+from dimusim.database.file import find_table, open_database, read_table
+from dimusim.scenario.scenario import Scenario
+from dimusim.support.arrays import Ints
+from dimusim.support.errors import located
+from dimusim.support.progress import tracked
+from dimusim.transport.flight import Flight
+from dimusim.transport.rates import build_rates
+
+Tables: TypeAlias = Mapping[Collision, ElementTables]
+
+
+def require_coverage(scenario: Scenario) -> None:
+    """Refuse a named database that lacks a table."""
+    if scenario.database is not None:
+        with located("physics.database"):
+            database = open_database(scenario.database)
+            for collision in scenario.needed_tables():
+                find_table(database, collision, scenario.physics.n_max)
+
+
+def gather_tables(scenario: Scenario) -> Tables:
+    n_max, needed = scenario.physics.n_max, scenario.needed_tables()
+    if scenario.database is None:
+        return {collision: cached_tables(collision, n_max) for collision in tracked(needed, "Cross sections")}
+    with located("physics.database"):
+        database = open_database(scenario.database)
+        return {collision: read_table(database, collision, n_max) for collision in needed}
+
+
+def plan_flight(scenario: Scenario, tables: Tables) -> Flight:
+    by_element: dict[int, dict[float, ElementTables]] = defaultdict(dict)
+    for collision, element_tables in tables.items():
+        by_element[collision.z][collision.beta] = element_tables
+    beam, layers = scenario.beam, scenario.layers
+    materials = tuple(layer.material for layer in layers)
+    scanned = len(layers) - 1 if scenario.scanned is None else scenario.scanned
+    return Flight(
+        rates=build_rates(beam.species, beam.lifetime_s, scenario.physics.n_max, materials, by_element),
+        spectrum=beam.spectrum,
+        initial=beam.initial,
+        materials=materials,
+        paths_um=np.array([max(layer.thickness_um) * layer.path_per_thickness for layer in layers]),
+        produced=beam.produced,
+        scanned=scanned,
+        scan_um=np.unique(layers[scanned].thickness_um) * layers[scanned].path_per_thickness,
+        depth_bins=scenario.depth_bins,
+    )
+
+
+def scan_order(scenario: Scenario) -> Ints:
+    """For each of the user's scan points, its place in the flight's sorted scan."""
+    return np.unique(scenario.thickness_um, return_inverse=True)[1]

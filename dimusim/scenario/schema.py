@@ -1,0 +1,143 @@
+"""The keys of a scenario, with their defaults. Values that depend on other keys are parsed later."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
+
+from dimusim.atom.species import DIMUONIUM, Species, find_species
+from dimusim.collisions.setup import MODELS
+from dimusim.matter.materials import Composition, find_composition
+from dimusim.support import limits
+from dimusim.support.errors import InputError, choose, located, suggest
+from dimusim.support.numbers import parse_integer, parse_switch, require_range
+from dimusim.support.tables import is_list, lower_case_keys
+from dimusim.support.units import ANGLE, DENSITY, TIME, Dimension, parse_quantity
+
+
+def _optional(parse: Callable[[Any], Any]) -> PlainValidator:
+    return PlainValidator(lambda value: None if value is None else parse(value))
+
+
+def _integer(low: int, high: int) -> Callable[[Any], int]:
+    return lambda value: parse_integer(value, low, high)
+
+
+def _quantity(dimension: Dimension, bounds: tuple[float, float]) -> Callable[[Any], float]:
+    return lambda value: require_range(parse_quantity(value, dimension), bounds, "it", dimension.unit)
+
+
+def _title(value: object) -> str:
+    if not isinstance(value, str | int | float):
+        raise InputError(f"expected text, got {value!r}. Put the title in quotes.")
+    return str(value)
+
+
+def _layer_list(value: Any) -> list[Any]:
+    entries = [value] if isinstance(value, Mapping) else value
+    if not is_list(entries) or len(entries) == 0:
+        raise InputError(f"expected one or more layers, got {value!r}. Start each with [[layer]].")
+    return list(entries)
+
+
+_ANGLE = _quantity(ANGLE, limits.ANGLE_DEG)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True)
+
+
+class Root(Section):
+    title: Annotated[str, PlainValidator(_title)] = ""
+    beam: Any
+    layer: Annotated[list[Any], PlainValidator(_layer_list)]
+    physics: Any = {}
+    monte_carlo: Any = {}
+    output: Any = {}
+    sweep: Any = {}
+
+
+class Beam(Section):
+    atom: Annotated[Species, PlainValidator(find_species)] = DIMUONIUM
+    spin: Annotated[str | None, _optional(lambda value: choose(value, ("ortho", "para"), "spin"))] = None
+    momentum: Any = None
+    energy: Any = None
+    beta_gamma: Any = None
+    initial: Any = "1S"
+    lifetime: Annotated[float | None, _optional(_quantity(TIME, limits.LIFETIME_S))] = None
+    produced_in: Any = None
+    angle: Annotated[float, PlainValidator(_ANGLE)] = 0.0
+
+
+class Layer(Section):
+    material: Annotated[Composition, PlainValidator(find_composition)]
+    thickness: Any
+    density: Annotated[float | None, _optional(_quantity(DENSITY, limits.DENSITY_G_CM3))] = None
+    angle: Annotated[float | None, _optional(_ANGLE)] = None
+
+
+class Group(Section):
+    repeat: Annotated[int, PlainValidator(_integer(1, limits.LAYERS))]
+    layers: Annotated[list[Any], PlainValidator(_layer_list)]
+
+
+class Physics(Section):
+    n_max: Annotated[int, PlainValidator(_integer(1, limits.N_MAX))] = 10
+    screening: Any = "moliere"
+    model: Annotated[str, PlainValidator(lambda value: choose(value, MODELS, "model"))] = "born"
+    target_electrons: Annotated[bool, PlainValidator(parse_switch)] = False
+    database: Any = None
+
+
+class MonteCarlo(Section):
+    atoms: Annotated[int, PlainValidator(_integer(0, limits.ATOMS))] = 1_000_000
+    seed: Annotated[int | None, _optional(_integer(0, limits.SEED))] = None
+    threads: Annotated[int | None, _optional(_integer(1, limits.THREADS))] = None
+    events: Annotated[bool, PlainValidator(parse_switch)] = False
+
+
+class Output(Section):
+    depth_bins: Annotated[int | None, _optional(_integer(1, limits.DEPTH_BINS))] = None
+
+
+_HOMES = {
+    "[beam]": Beam,
+    "[[layer]]": Layer,
+    "[physics]": Physics,
+    "[monte_carlo]": MonteCarlo,
+    "[output]": Output,
+}
+_EXAMPLES = {
+    "beam": '[beam] with momentum = "788 MeV"',
+    "layer": "a [[layer]] with a material and a thickness",
+    "material": 'material = "Al"',
+    "thickness": 'thickness = "20 um"',
+    "repeat": "repeat = 10",
+    "layers": 'layers = [{ material = "Li", thickness = "30 um" }, ...] in the place of the other keys',
+}
+S = TypeVar("S", bound=Section)
+
+
+def validate(section: type[S], table: object, place: str = "") -> S:
+    """The section, or an InputError with one line for each bad key."""
+    if not isinstance(table, Mapping):
+        keys = ", ".join(section.model_fields)
+        raise InputError(f"{place}: expected a table, got {table!r}. Give one with keys such as {keys}.")
+    with located(place or "scenario"):
+        entries = lower_case_keys(table)
+    try:
+        return section.model_validate(entries)
+    except ValidationError as failure:
+        errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")[:10]
+        lines = (f"{place}.{error['loc'][0]}: {_explain(section, error)}".lstrip(".") for error in errors)
+        raise InputError("\n".join(lines)) from None
+
+
+def _explain(section: type[Section], error: Mapping[str, Any]) -> str:
+    key = error["loc"][0]
+    if error["type"] == "missing":
+        return f"missing. Add {_EXAMPLES[key]}."
+    if error["type"] != "extra_forbidden":
+        return str(error["ctx"]["error"])
+    homes = [name for name, home in _HOMES.items() if key in home.model_fields and section is not Group]
+    return "unknown key. " + (f"Move it to {homes[0]}." if homes else suggest(key, section.model_fields))

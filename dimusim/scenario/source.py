@@ -1,0 +1,70 @@
+"""A scenario as the user gave it: a TOML file or a dict."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self, TypeAlias
+
+from dimusim.scenario.overrides import with_overrides
+from dimusim.scenario.scenario import Scenario, parse_scenario
+from dimusim.support.errors import InputError, located
+from dimusim.support.files import PathLike
+from dimusim.support.text import read_text
+
+ScenarioLike: TypeAlias = PathLike | Mapping[str, Any]
+
+_HINTS = {
+    r"[“”‘’„]": 'Use straight quotes, as in "20 um".',  # noqa: RUF001
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r'"[^"]*\\': "Write paths with /, or in single quotes.",
+    r"=\s*[\d.]+,\d[\d,]*\s*(#|$)": "A comma in a number is ambiguous. Write 1000000 or 2.5.",
+    r"""=\s*[^"'\[{\s]""": 'Put text and values with units in quotes, as in "20 um".',
+    r"^\s*\[layer\]": "Start each layer with [[layer]], in double brackets.",
+    r"^[^=\[]*$": 'Start a comment with #, or write title = "...".',
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    table: Mapping[str, Any]
+    path: Path | None = None
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent if self.path else Path()
+
+    def named_in_errors(self) -> AbstractContextManager[None]:
+        return located(self.path) if self.path else nullcontext()
+
+    def changed(self, overrides: Mapping[str, Any] | None) -> Self:
+        return replace(self, table=with_overrides(self.table, overrides or {}))
+
+    def parse(self) -> Scenario:
+        with self.named_in_errors():
+            return parse_scenario(self.table, self.folder)
+
+
+def read_source(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Source:
+    if isinstance(scenario, Mapping):
+        return Source(scenario).changed(overrides)
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError(f"{scenario!r} is not a scenario. Give the path of a TOML file, or a dict.")
+    path = Path(scenario).expanduser()
+    return Source(_parse_toml(read_text(path), path), path).changed(overrides)
+
+
+def _parse_toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
+        hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line[:200]))
+        mend = next(hints, "Compare it with `dimusim example aluminium`.")
+        if "overwrite" in str(error) or "twice" in str(error):
+            mend = "Give each key once, and start each layer with [[layer]]."
+        raise InputError(f"{path}: not valid TOML: {error}: {line.strip()[:80]!r}. {mend}") from None

@@ -1,0 +1,119 @@
+"""The whole job: scenario -> database -> rates -> solvers -> result."""
+
+import shutil
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dimusim.results import convergence
+from dimusim.results.events import EVENT_BYTES, EventWriter
+from dimusim.results.result import Result
+from dimusim.results.result_file import write_result
+from dimusim.results.yields import MonteCarloYields, Yields
+from dimusim.scenario import advice
+from dimusim.scenario.planning import Tables, gather_tables, plan_flight, scan_order
+from dimusim.scenario.scenario import Scenario
+from dimusim.scenario.source import ScenarioLike, read_source
+from dimusim.support import hdf5
+from dimusim.support.errors import InputError, ModelWarning
+from dimusim.support.files import PathLike, require_writable
+from dimusim.support.version import __version__
+from dimusim.transport.exact import solver as master_equation
+from dimusim.transport.flight import Flight
+
+
+def run(
+    scenario: ScenarioLike, output: PathLike | None = None, *, overrides: Mapping[str, Any] | None = None
+) -> Result:
+    """Run a scenario, given as a path or a dict, and write an HDF5 file if `output` is given.
+
+    `overrides` changes keys by dotted path, as in {"beam.momentum": "1 GeV"}.
+    """
+    source = read_source(scenario, overrides)
+    parsed = source.parse()
+    path = None if output is None else require_writable(output, source.path, parsed.database)
+    with source.named_in_errors():
+        _require_room_for_events(parsed, path)
+        tables = gather_tables(parsed)
+
+    if path is None:
+        result = solve(parsed, tables)
+    else:
+        with hdf5.writing(path, "result") as file:
+            settings, mass_mev = parsed.monte_carlo, parsed.beam.species.mass_mev
+            result = solve(
+                parsed, tables, EventWriter(file, settings.atoms, mass_mev) if settings.events else None
+            )
+            write_result(file, result)
+    for text in result.warnings:
+        warnings.warn(text, ModelWarning, stacklevel=2)
+    return result
+
+
+def solve(scenario: Scenario, tables: Tables, on_events: Callable[[Any], None] | None = None) -> Result:
+    flight, order, n_max = plan_flight(scenario, tables), scan_order(scenario), scenario.physics.n_max
+    cautions = scenario_warnings(scenario)
+
+    solution = master_equation.solve(flight)
+    if not solution.is_converged:
+        cautions.append(f"The integral over the spectrum is only good to {solution.spectrum_error:.0e}.")
+    nested = [Yields(solution.tallies.at_points(order), n_max)]
+    if n_max >= convergence.needed_n_max(flight.initial, n_max):
+        for lower in range(n_max - 1, n_max - convergence.TRUNCATIONS, -1):
+            nested.append(
+                Yields(master_equation.solve_truncated(flight, lower, solution.order).at_points(order), lower)
+            )
+
+    return Result(
+        scenario=scenario.resolved(),
+        thickness_um=np.array(scenario.thickness_um),
+        depth_um=flight.depth_um,
+        exact=nested[0],
+        monte_carlo=_monte_carlo(scenario, flight, on_events),
+        converged=convergence.converge(nested, n_max),
+        seeds=(scenario.seed,),
+        spectrum_error=solution.spectrum_error,
+        warnings=tuple(cautions),
+        notes=tuple(advice.omitted_corrections(scenario)),
+        code_version=__version__,
+    )
+
+
+def scenario_warnings(scenario: Scenario) -> list[str]:
+    cautions, n_max = advice.range_warnings(scenario), scenario.physics.n_max
+    if n_max < (needed := convergence.needed_n_max(scenario.beam.initial, n_max)):
+        cautions.append(
+            f"n_max = {n_max} is too small to extrapolate from for this beam, so the converged yields are the raw "
+            f"ones, with all of above_n_max as their error. Extrapolation needs physics.n_max = {needed}."
+        )
+    return cautions
+
+
+def _monte_carlo(
+    scenario: Scenario, flight: Flight, on_events: Callable[[Any], None] | None
+) -> MonteCarloYields | None:
+    settings = scenario.monte_carlo
+    if not settings.atoms:
+        return None
+    from dimusim.transport.monte_carlo.solver import simulate  # loads numba
+
+    counts = simulate(flight, settings.atoms, scenario.seed, settings.threads, on_events)
+    return MonteCarloYields(
+        counts.at_points(scan_order(scenario)), scenario.physics.n_max, atoms=settings.atoms
+    )
+
+
+def _require_room_for_events(scenario: Scenario, path: Path | None) -> None:
+    if not scenario.monte_carlo.events:
+        return
+    if path is None:
+        raise InputError("monte_carlo.events: they go to the result file, and none is named. Give -o OUT.h5.")
+    needed, free = scenario.monte_carlo.atoms * EVENT_BYTES, shutil.disk_usage(path.parent).free
+    if needed > free:
+        raise InputError(
+            f"monte_carlo.events: they need {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free for {path}. "
+            "Use fewer atoms, or another disk."
+        )
