@@ -11,7 +11,7 @@ import numpy as np
 from numpy import uint64
 
 from dimusim.support.arrays import Ints
-from dimusim.transport.monte_carlo.crossing import Atoms, Log
+from dimusim.transport.monte_carlo.crossing import Atoms, Log, start_um
 from dimusim.transport.monte_carlo.grid import Grid, locate
 from dimusim.transport.monte_carlo.jit import compiled, kernel
 from dimusim.transport.monte_carlo.jumps import DECAY
@@ -31,12 +31,12 @@ def split(
     `spans` shrinks to the points at which an atom leaves in its last state. An atom born at a share of the
     thickest layer is born at the same share of the thinner ones, so that its path in them is shorter.
     """
-    size, thickest = len(log.jumps), scan.checkpoints[-2]
+    size, thickest = len(log.jumps), scan.end
     parent, state = np.empty(size, np.uint32), np.empty(size, np.uint16)
     left, count = Spans(np.empty(size, np.uint16), np.empty(size, np.uint16)), 0
     for i in range(size):
         atom, before, slot = log.jumps[i, 0], log.jumps[i, 1], uint64(count)
-        birth = atoms.birth_um[atom] if atoms.birth_layer[atom] == layer else 0.0
+        birth = start_um(atoms, atom, layer)
         needed = (log.position_um[i] - birth) * (thickest / (thickest - birth))
         point = locate(scan, min(needed, thickest))
         counter = _counter(before, log.jumps[i, 2], line_terms)

@@ -1,29 +1,33 @@
-"""The kernel: atoms cross one layer.
+"""The kernel: atoms cross one layer. They move in a batch, and one that is done gives its place to the next."""
 
-They move in batches that fit the processor's cache. In each round every live atom draws, flies and jumps,
-each in a loop of its own, so that the steps of different atoms overlap. Indices are unsigned, which spares
-numba's test for negative ones.
-"""
-
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64
+from numpy import uint32, uint64
 
 from dimusim.support.arrays import Floats, Ints
+from dimusim.transport.monte_carlo.batch import (
+    BATCH,
+    Batch,
+    choose,
+    count,
+    fly,
+    jump,
+    look_up,
+    look_up_with_spectrum,
+    new_batch,
+)
 from dimusim.transport.monte_carlo.grid import Grid, locate
-from dimusim.transport.monte_carlo.jit import compiled, kernel
-from dimusim.transport.monte_carlo.jumps import DECAY, JumpTable, pick
-from dimusim.transport.monte_carlo.streams import exponential, mix, offset, uniform
-
-BATCH = 512
+from dimusim.transport.monte_carlo.jit import allocating, compiled, kernel
+from dimusim.transport.monte_carlo.jumps import JumpTable
+from dimusim.transport.monte_carlo.streams import layer_offset
 
 
 class Atoms(NamedTuple):
     key: Ints
     state: Ints  # or the sink it ended in; the kernel updates it
     birth_layer: Ints
-    birth_um: Floats  # from that layer's first face
+    birth_um: Floats  # from that layer's first face; empty if all enter the first face
     node: Ints  # with `weights`, as RateTable.weights gives them; both empty for a single momentum
     weights: Floats
 
@@ -35,133 +39,85 @@ class Log(NamedTuple):
     position_um: Floats
 
 
-class _Batch(NamedTuple):
-    atom: Ints
-    key: Ints
-    state: Ints
-    row: Ints
-    x: Floats
-    free_paths: Floats
-    u: Floats
-
-
 @kernel
 def cross_layer(
     atoms: Atoms, layer: int, table: JumpTable, grid: Grid, line_terms: Ints, tally: Ints, logging: bool
 ) -> Log:
-    """Add to tally[state or counter, checkpoint] its change since the checkpoint before."""
-    states = line_terms.shape[1]
-    atom, state, row = np.empty(BATCH, np.uint32), np.empty(BATCH, np.uint32), np.empty(BATCH, np.uint32)
-    has_spectrum = len(atoms.node) > 0
-    floats = np.empty(BATCH), np.empty(BATCH), np.empty(BATCH)
-    batch = _Batch(atom, np.empty(BATCH, uint64), state, row if has_spectrum else state, *floats)
-    log, logged = (
-        _with_room(Log(np.empty((0, 3), np.uint32), np.empty(0)), 0, logging * 4 * len(atoms.key)),
-        0,
-    )
+    """Add to tally[checkpoint, state or counter] its change since the checkpoint before."""
+    states, batch, queue = line_terms.shape[1], new_batch(), np.empty(len(atoms.key), uint32)
+    log, logged = _with_room(Log(np.empty((0, 3), uint32), np.empty(0)), 0, logging * 8 * len(atoms.key)), 0
+    waiting = _enter(atoms, layer, states, grid, tally, queue)
+    live = done = min(waiting, BATCH)
 
-    for first in range(0, len(atoms.key), BATCH):
-        live = _admit(atoms, first, layer, states, grid, tally, batch)
-        draw = 0
-        while live:
-            _draw(batch, live, offset(layer, draw), offset(layer, draw + 1))
-            if has_spectrum:
-                _fly_with_spectrum(batch, live, atoms, table, states, offset(layer, draw + 2))
-            else:
-                _fly(batch, live, table)
-            if logging:
-                log = _with_room(log, logged, live)
-                logged = _record(batch, live, table, grid, log, logged)
-            live = _jump(batch, live, atoms, table, grid, line_terms, tally)
-            draw += 3
+    while live:
+        live, waiting = _refill(batch, live, done, atoms, layer, queue, waiting)
+        if len(atoms.node):
+            look_up_with_spectrum(batch, live, table, states, atoms.node, atoms.weights)
+        else:
+            look_up(batch, live, table)
+        fly(batch, live, grid)
+        choose(batch, live, table)
+        if logging:
+            log = _with_room(log, logged, live)
+            logged = _record(batch, live, grid, log, logged)
+        count(batch, live, line_terms, tally)
+        done = jump(batch, live, grid, states)
+        for i in range(done):
+            atoms.state[batch.atom[batch.done[i]]] = batch.state[batch.done[i]]
     return Log(log.jumps[:logged], log.position_um[:logged])
 
 
 @compiled
-def _admit(atoms: Atoms, first: int, layer: int, states: int, grid: Grid, tally: Ints, batch: _Batch) -> int:
-    live = 0
-    for index in range(first, min(first + BATCH, len(atoms.key))):
-        i, slot = uint64(index), uint64(live)
-        state, is_born = atoms.state[i], atoms.birth_layer[i] == layer
-        is_alive = (state < states) & (atoms.birth_layer[i] <= layer)
-        x = atoms.birth_um[i] if is_born else 0.0
-        tally[state, locate(grid, x) if x > 0 else uint64(0)] += is_alive | is_born
-        batch.atom[slot], batch.key[slot], batch.state[slot], batch.x[slot] = i, atoms.key[i], state, x
-        live += is_alive
-    return live
+def start_um(atoms: Atoms, atom: int, layer: int) -> float:
+    """Where an atom's path in a layer begins."""
+    return atoms.birth_um[atom] * (atoms.birth_layer[atom] == layer) if len(atoms.birth_um) else 0.0
 
 
 @compiled
-def _draw(batch: _Batch, live: int, for_path: Any, for_channel: Any) -> None:
-    for i in range(live):
-        batch.free_paths[i] = exponential(mix(batch.key[i] + for_path))
-        batch.u[i] = uniform(mix(batch.key[i] + for_channel))
+def _enter(atoms: Atoms, layer: int, states: int, grid: Grid, tally: Ints, queue: Ints) -> int:
+    """Count the atoms that enter the layer or are born in it, and queue the live ones."""
+    waiting = 0
+    for i in range(len(atoms.key)):
+        state, birth_layer, x = atoms.state[i], atoms.birth_layer[i], start_um(atoms, i, layer)
+        is_alive = (state < states) & (birth_layer <= layer)
+        tally[locate(grid, x) if x > 0 else uint64(0), state] += is_alive | (birth_layer == layer)
+        queue[uint64(waiting)] = i
+        waiting += is_alive
+    return waiting
 
 
 @compiled
-def _fly(batch: _Batch, live: int, table: JumpTable) -> None:
-    for i in range(live):
-        batch.x[i] += batch.free_paths[i] * table.mean_free_path_um[batch.state[i]]
+def _refill(
+    batch: Batch, live: int, done: int, atoms: Atoms, layer: int, queue: Ints, waiting: int
+) -> tuple[int, int]:
+    """Give each free place to a waiting atom, or else to the last one in the batch."""
+    shift, filled = layer_offset(layer), min(done, waiting)
+    for index in range(filled):
+        place, i = batch.done[index], queue[uint64(waiting - filled + index)]
+        batch.atom[place], batch.state[place] = i, atoms.state[i]
+        batch.key[place], batch.x[place] = atoms.key[i] + shift, start_um(atoms, i, layer)
+    for index in range(done - 1, filled - 1, -1):
+        place, live = batch.done[index], live - 1
+        batch.atom[place], batch.state[place] = batch.atom[live], batch.state[live]
+        batch.key[place], batch.x[place] = batch.key[live], batch.x[live]
+    return live, waiting - filled
 
 
 @compiled
-def _fly_with_spectrum(
-    batch: _Batch, live: int, atoms: Atoms, table: JumpTable, states: int, shift: Any
-) -> None:
-    """Weigh the processes for each atom's own momentum, and choose the one that will act."""
-    processes = min(atoms.weights.shape[1], len(table.rate_per_um) // states)
-    for i in range(live):
-        atom, state = batch.atom[i], uint64(batch.state[i])
-        lower = state + uint64(states) * (uint64(atoms.node[atom]) + uint64(1))
-        upper = lower + uint64(states)
-        decay = atoms.weights[atom, 0] * table.rate_per_um[state]
-        not_upper = decay + (atoms.weights[atom, 1] * table.rate_per_um[lower] if processes > 1 else 0.0)
-        total = not_upper + (atoms.weights[atom, 2] * table.rate_per_um[upper] if processes > 2 else 0.0)
-        batch.x[i] += batch.free_paths[i] / total
-        chosen = total * uniform(mix(batch.key[i] + shift))
-        batch.row[i] = state if chosen <= decay else lower if chosen <= not_upper else upper
-
-
-@compiled
-def _jump(
-    batch: _Batch, live: int, atoms: Atoms, table: JumpTable, grid: Grid, line_terms: Ints, tally: Ints
-) -> int:
-    """Jump, count, and move the atoms that go on to the front of the batch.
-
-    An atom that has left the layer jumps too, into the tally's spare last column: that is cheaper than a branch.
-    """
-    states, kept = uint64(line_terms.shape[1]), 0
-    for i in range(live):
-        atom, before, x = batch.atom[i], uint64(batch.state[i]), batch.x[i]
-        code = pick(table, batch.row[i], batch.u[i])
-        after, checkpoint = code & uint64(DECAY - 1), locate(grid, x)
-        tally[before, checkpoint] -= 1
-        tally[after, checkpoint] += 1
-        if code - uint64(DECAY) < states:
-            tally[states + line_terms[0, before] + line_terms[1, after], checkpoint] += 1
-        is_inside = x < grid.beyond
-        atoms.state[atom] = after if is_inside else before
-        slot = uint64(kept)
-        batch.atom[slot], batch.key[slot], batch.state[slot], batch.x[slot] = atom, batch.key[i], after, x
-        kept += is_inside & (after < states)
-    return kept
-
-
-@compiled
-def _record(batch: _Batch, live: int, table: JumpTable, grid: Grid, log: Log, logged: int) -> int:
+def _record(batch: Batch, live: int, grid: Grid, log: Log, logged: int) -> int:
     for i in range(live):
         entry = uint64(logged)
         log.jumps[entry, 0], log.jumps[entry, 1] = batch.atom[i], batch.state[i]
-        log.jumps[entry, 2], log.position_um[entry] = pick(table, batch.row[i], batch.u[i]), batch.x[i]
-        logged += batch.x[i] < grid.beyond
+        log.jumps[entry, 2], log.position_um[entry] = batch.code[i], batch.x[i]
+        logged += batch.x[i] <= grid.end
     return logged
 
 
-@compiled
+@allocating
 def _with_room(log: Log, logged: int, more: int) -> Log:
     if logged + more <= len(log.jumps):
         return log
-    larger = Log(np.empty((2 * logged + more, 3), np.uint32), np.empty(2 * logged + more))
+    larger = Log(np.empty((2 * logged + more, 3), uint32), np.empty(2 * logged + more))
     for i in range(logged):
         for column in range(3):
             larger.jumps[i, column] = log.jumps[i, column]

@@ -22,7 +22,7 @@ class Events(NamedTuple):
     def at_birth(cls, atoms: Atoms, beta_gamma: Floats, faces_um: Floats) -> Self:
         count, layer = len(atoms.key), atoms.birth_layer.astype(np.int16)
         unknown = np.full(count, -1, np.int16)
-        position_um = faces_um[layer] + atoms.birth_um
+        position_um = faces_um[layer] + (atoms.birth_um if len(atoms.birth_um) else 0)
         return cls(unknown, unknown.copy(), layer, position_um, beta_gamma, np.zeros(count, np.int32))
 
     def finish(self, atoms: Atoms, states: int, faces_um: Floats) -> None:

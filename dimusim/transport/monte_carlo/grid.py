@@ -8,6 +8,8 @@ from numpy import float64, uint64
 from dimusim.support.arrays import Floats, Ints
 from dimusim.transport.monte_carlo.jit import compiled
 
+_IS_SPLIT = uint64(1 << 15)  # marks a cell that holds a checkpoint
+
 
 class Grid(NamedTuple):
     """The leading bits of a float pick a cell, so that even and logarithmic spacings are equally quick."""
@@ -15,29 +17,39 @@ class Grid(NamedTuple):
     checkpoints: Floats  # rising, with infinity added
     guide: Ints  # the first checkpoint that can follow a position in each cell
     first_cell: Any
+    last_cell: Any  # holds all that lies well past the end
     shift: Any
-    beyond: float  # just past the last checkpoint
+    end: float
 
 
 def make_grid(checkpoints: Floats) -> Grid:
-    beyond = np.nextafter(checkpoints[-1], np.inf)
-    lowest = max(checkpoints[checkpoints > 0].min(initial=beyond), beyond * 2.0**-64)
-    shift = uint64(52 - len(checkpoints).bit_length())
-    first, last = np.array([lowest, beyond]).view(uint64) >> shift
-    guide = np.searchsorted(
-        checkpoints, (np.arange(first, last + uint64(1), dtype=uint64) << shift).view(float64)
-    )
+    end = float(checkpoints[-1])
+    lowest = max(checkpoints[checkpoints > 0].min(initial=end), end * 2.0**-64)
+    shift = uint64(47 - len(checkpoints).bit_length())  # few cells then hold a checkpoint
+    first, last = (np.array([lowest, end]).view(uint64) >> shift) + np.arange(2, dtype=uint64)
+    cell_starts = (np.arange(first, last + uint64(1), dtype=uint64) << shift).view(float64)
+    guide = np.searchsorted(checkpoints, cell_starts).astype(np.uint16)
     guide[0] = 0
-    return Grid(np.append(checkpoints, np.inf), guide.astype(np.uint16), first, shift, float(beyond))
+    guide[np.flatnonzero(np.diff(guide))] += np.uint16(_IS_SPLIT)
+    return Grid(np.append(checkpoints, np.inf), guide, first, last, shift, end)
+
+
+@compiled
+def cell_of(grid: Grid, x: float) -> Any:
+    return min(max(float64(x).view(uint64) >> grid.shift, grid.first_cell), grid.last_cell) - grid.first_cell
+
+
+@compiled
+def search(grid: Grid, cell: Any, x: float) -> Any:
+    k = uint64(grid.guide[cell])
+    if k >= _IS_SPLIT:
+        k -= _IS_SPLIT
+        while grid.checkpoints[k] < x:
+            k += uint64(1)
+    return k
 
 
 @compiled
 def locate(grid: Grid, x: float) -> Any:
     """The first checkpoint at or after x; past the last one, their number."""
-    x = min(x, grid.beyond)
-    cell = max(float64(x).view(uint64) >> grid.shift, grid.first_cell) - grid.first_cell
-    k = uint64(grid.guide[cell])
-    k += uint64(grid.checkpoints[k] < x)  # without a branch, which would often be mispredicted
-    while grid.checkpoints[k] < x:
-        k += uint64(1)
-    return k
+    return search(grid, cell_of(grid, x), x)

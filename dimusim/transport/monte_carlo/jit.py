@@ -21,8 +21,15 @@ _compiling = threading.Lock()
 
 
 def compiled(function: F) -> F:
-    """A function that only other compiled functions call."""
-    return cast(F, numba.njit(**_OPTIONS)(function))
+    """A function that only other compiled functions call. It can neither make nor return an array.
+
+    In exchange numba counts no references in it, which would take longer than the work itself.
+    """
+    return cast(F, numba.njit(_nrt=False, **_OPTIONS)(function))
+
+
+def allocating(function: F) -> F:
+    return cast(F, numba.njit(_nrt=True, **_OPTIONS)(function))
 
 
 def kernel(function: F) -> F:
@@ -59,4 +66,4 @@ def _load_or_compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -
             shutil.rmtree(folder, ignore_errors=True)
         finally:
             numba.config.CACHE_DIR = users_setting
-    return compiled(function)
+    return allocating(function)

@@ -13,6 +13,7 @@ from dimusim.transport.rates import RateTable
 
 # A jump's code is its channel, plus this if it is a decay and not a collision.
 DECAY = 1 << 15
+_LOW_HALF = uint64(2**32 - 1)
 
 
 class JumpTable(NamedTuple):
@@ -20,10 +21,8 @@ class JumpTable(NamedTuple):
 
     rate_per_um: Floats
     mean_free_path_um: Floats
-    first_slot: Ints
-    slots: Floats
-    threshold: Floats  # [slot]: below it the slot's first code is taken
-    codes: Ints  # [2 slot + 0 or 1]
+    extent: Ints  # a row's first slot in the high half, its number of slots in the low half
+    slots: Ints  # a 32-bit threshold, the code to take at or above it, and the code to take below it
 
 
 def jump_table(rates: RateTable, material: Material, beta_gamma: float | None) -> JumpTable:
@@ -39,16 +38,16 @@ def jump_table(rates: RateTable, material: Material, beta_gamma: float | None) -
     else:
         terms = [factor * processes[i] for i, factor in rates.factors(material, beta_gamma).items()]
         rows = sum(terms[1:], terms[0])
-    starts, total = rows.indptr.astype(uint64), rows.sum(axis=1)
-    threshold, codes = _alias_tables(starts.astype(np.int64), rows.indices.astype(np.uint16), rows.data)
-    return JumpTable(total, 1 / total, starts, np.diff(starts).astype(float), threshold, codes)
+    starts, total = rows.indptr.astype(np.int64), rows.sum(axis=1)
+    extent = (starts[:-1] << 32 | np.diff(starts)).astype(uint64)
+    return JumpTable(
+        total, 1 / total, extent, _alias_slots(starts, rows.indices.astype(np.uint16), rows.data)
+    )
 
 
 @kernel
-def _alias_tables(starts: Ints, channels: Ints, rates: Floats) -> tuple[Floats, Ints]:
-    threshold = np.ones(len(rates), np.float32)
-    codes = np.empty(2 * len(rates), np.uint16)
-    longest = 0
+def _alias_slots(starts: Ints, codes: Ints, rates: Floats) -> Ints:
+    slots, longest = np.empty(len(rates), uint64), 0
     for row in range(len(starts) - 1):
         longest = max(longest, starts[row + 1] - starts[row])
     height, short, tall = np.empty(longest), np.empty(longest, np.int64), np.empty(longest, np.int64)
@@ -59,26 +58,35 @@ def _alias_tables(starts: Ints, channels: Ints, rates: Floats) -> tuple[Floats, 
             total += rates[first + i]
         for i in range(count):
             height[i] = rates[first + i] * count / total
-            codes[2 * (first + i)] = codes[2 * (first + i) + 1] = channels[first + i]
+            slots[first + i] = _slot(1.0, codes[first + i], codes[first + i])
             if height[i] < 1:
                 short[shorts], shorts = i, shorts + 1
             else:
                 tall[talls], talls = i, talls + 1
         while shorts and talls:
             low, high = short[shorts - 1], tall[talls - 1]
-            threshold[first + low], codes[2 * (first + low) + 1] = height[low], channels[first + high]
+            slots[first + low] = _slot(height[low], codes[first + low], codes[first + high])
             height[high] -= 1 - height[low]
             if height[high] < 1:
                 short[shorts - 1], talls = high, talls - 1
             else:
                 shorts -= 1
-    return threshold, codes
+    return slots
 
 
 @compiled
-def pick(table: JumpTable, row: Any, u: float) -> Any:
-    """The code of a jump, for u from 0 up to but not including 1."""
-    scaled = u * table.slots[row]
-    column = np.int64(scaled)
-    slot = table.first_slot[row] + uint64(column)
-    return uint64(table.codes[slot + slot + uint64(scaled - column >= table.threshold[slot])])
+def _slot(share: float, own: Any, alias: Any) -> Any:
+    threshold = uint64(min(share * 2.0**32 + 0.5, 2.0**32 - 1))
+    return threshold << uint64(32) | uint64(alias) << uint64(16) | uint64(own)
+
+
+@compiled
+def pick_slot(extent: Any, bits: Any) -> Any:
+    """The low half of the random bits picks one of a row's slots."""
+    return (extent >> uint64(32)) + ((bits & _LOW_HALF) * (extent & _LOW_HALF) >> uint64(32))
+
+
+@compiled
+def pick_code(slot: Any, bits: Any) -> Any:
+    """The high half picks one of the slot's two codes."""
+    return (slot >> uint64(16) if bits >= slot else slot) & uint64(2**16 - 1)

@@ -13,7 +13,7 @@ from dimusim.transport.flight import Flight, Tallies
 from dimusim.transport.monte_carlo.events import Events
 from dimusim.transport.monte_carlo.stack import Stack, Tally
 
-CHUNK = 2**16
+CHUNK = 2**15
 
 
 def simulate(

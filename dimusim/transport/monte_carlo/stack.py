@@ -43,7 +43,7 @@ class Stack:
         state = _sample(flight.initial, keys, draw=0)
         if flight.initial[-1]:
             state[state == self.channels.states] += ABOVE_N_MAX
-        layer, birth_um = np.zeros(count, np.uint16), np.zeros(count)
+        layer, birth_um = np.zeros(count, np.uint16), np.zeros(0)
         if flight.produced is not None:
             layer = _sample(flight.produced, keys, draw=1)
             birth_um = flight.paths_um[layer] * streams.birth_uniforms(keys, 2)
@@ -67,11 +67,11 @@ class Tally:
     def __init__(self, stack: Stack) -> None:
         self._stack, channels = stack, stack.channels
         rows = channels.states + channels.counters
-        self._layers = [np.zeros((rows, len(grid.checkpoints)), np.int64) for grid in stack.grids]
+        self._layers = [np.zeros((len(grid.checkpoints), rows), np.int64) for grid in stack.grids]
         points = len(stack.scan.checkpoints) if stack.has_branches else 0
         self._counters = np.zeros((len(stack.grids), channels.counters, points), np.int64)
         self._populations = np.zeros((channels.states, points), np.int64)
-        self._unread = np.zeros((rows, 2), np.int64)
+        self._unread = np.zeros((2, rows), np.int64)
 
     def add_chunk(self, first: int, count: int, with_events: bool) -> Events | None:
         stack, scanned = self._stack, self._stack.flight.scanned
@@ -127,7 +127,7 @@ class Tally:
 
     def totals(self) -> Tallies:
         stack, flight, states = self._stack, self._stack.flight, self._stack.channels.states
-        running = [np.cumsum(tally[:, :-1], axis=1).T for tally in self._layers]
+        running = [np.cumsum(tally[:-1], axis=0) for tally in self._layers]
 
         def at(layer: int, positions: Floats) -> Ints:
             return running[layer][np.searchsorted(stack.grids[layer].checkpoints, positions)]

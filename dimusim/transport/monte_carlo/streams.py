@@ -27,9 +27,9 @@ def mix(z: Any) -> Any:
 
 
 @compiled
-def offset(layer: int, draw: int) -> Any:
-    """What to add to a key for one draw. Birth is layer -1."""
-    return ((uint64(layer + 1) << uint64(32)) + uint64(draw)) * GOLDEN
+def layer_offset(layer: int) -> Any:
+    """What to add to a key to reach a layer's part of the stream. The first part is for the birth."""
+    return (uint64(layer + 1) << uint64(32)) * GOLDEN
 
 
 @compiled
@@ -69,7 +69,7 @@ def atom_keys(words: Ints, first: int, count: int) -> Ints:
 @kernel
 def birth_uniforms(keys: Ints, draw: int) -> Floats:
     values = np.empty(len(keys))
-    shift = offset(-1, draw)
+    shift = uint64(draw) * GOLDEN
     for i in range(len(keys)):
         values[i] = uniform(mix(keys[i] + shift))
     return values

@@ -1,0 +1,66 @@
+"""The Monte Carlo on 100 um of aluminium at n_max = 10: against the baseline, on threads, and in scans."""
+
+import numpy as np
+from baseline import baseline, baseline_tables
+from common import aluminium, median_times, flight_of, report, scan
+
+import dimusim
+from dimusim.transport.monte_carlo.solver import simulate
+
+ATOMS = 10_000_000
+
+
+def kernel():
+    flight, generator = flight_of(aluminium()), np.random.default_rng(1)
+    tables = baseline_tables(flight)
+    counts, steps = baseline(generator, ATOMS, 100.0, *tables)
+    ours = simulate(flight, ATOMS, seed=1).populations.sum()
+    theirs = counts[: flight.rates.channels.states].sum()
+    assert abs(ours - theirs) < 5 * np.sqrt(2 * theirs), "the two do not solve the same problem"
+    buffer = np.empty(2**12)
+
+    def draw():
+        for _ in range(steps // len(buffer)):
+            generator.standard_exponential(out=buffer)
+            generator.random(out=buffer)
+
+    spread = flight_of(aluminium(momentum={"mean": "788 MeV", "sigma": "50 MeV"}))
+    times = median_times(
+        {
+            "baseline": lambda: baseline(generator, ATOMS, 100.0, *tables),
+            "NumPy's two random numbers": draw,
+            "one thread": lambda: simulate(flight, ATOMS, seed=1, threads=1),
+            "two threads": lambda: simulate(flight, ATOMS, seed=1, threads=2),
+            "one thread, with a spectrum": lambda: simulate(spread, ATOMS, seed=1, threads=1),
+        }
+    )
+    report("steps per atom", f"{steps / ATOMS:.2f}")
+    for name, seconds in times.items():
+        report(name, f"{1e9 * seconds / steps:.2f} ns/step")
+    report("baseline / one thread", f"{times['baseline'] / times['one thread']:.2f}", "(at least 3.5)")
+    report("one thread / two threads", f"{times['one thread'] / times['two threads']:.2f}", "(at least 1.8)")
+
+
+def scans():
+    gap = [{"material": "vacuum", "thickness": "10 mm"}]
+    for name, atoms, beam, after in [
+        ("last layer, 1e6 atoms", ATOMS // 10, {}, []),
+        ("last layer, 1e7 atoms", ATOMS, {}, []),
+        ("born in the layer, 1e7 atoms", ATOMS, {"produced_in": 1}, []),
+        ("before a 10 mm gap, 1e7 atoms", ATOMS, {}, gap),
+    ]:
+        single, scanned = (aluminium(thickness, atoms, **beam) for thickness in ("100 um", scan()))
+        single["layer"] += after
+        scanned["layer"] += after
+        times = median_times(
+            {"single": lambda s=single: dimusim.run(s), "scan": lambda s=scanned: dimusim.run(s)}
+        )
+        ratio = f"{times['scan'] / times['single']:.2f}"
+        report(
+            f"200-point scan / one run, {name}", ratio, f"(at most 1.3; the scan takes {times['scan']:.3f} s)"
+        )
+
+
+if __name__ == "__main__":
+    kernel()
+    scans()
