@@ -2,7 +2,7 @@
 
 import numpy as np
 from baseline import baseline, baseline_tables
-from common import aluminium, median_times, flight_of, report, scan
+from common import aluminium, flight_of, median_times, report, scan
 
 import dimusim
 from dimusim.transport.monte_carlo.solver import simulate

@@ -2,7 +2,7 @@
 
 import shutil
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +48,15 @@ def run(
                 parsed, tables, EventWriter(file, settings.atoms, mass_mev) if settings.events else None
             )
             write_result(file, result)
-    for text in result.warnings:
-        warnings.warn(text, ModelWarning, stacklevel=2)
+    if source.has_sweep:
+        issue_warnings(["This is the base scenario alone. For its [sweep] table, use `dimusim sweep`."])
+    issue_warnings(result.warnings)
     return result
+
+
+def issue_warnings(texts: Iterable[str]) -> None:
+    for text in texts:
+        warnings.warn(text, ModelWarning, stacklevel=3)
 
 
 def solve(scenario: Scenario, tables: Tables, on_events: Callable[[Any], None] | None = None) -> Result:

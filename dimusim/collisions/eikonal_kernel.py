@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import erf, k0, roots_legendre
 
 from dimusim.collisions.setup import Collision
-from dimusim.support.arrays import Floats
+from dimusim.support.arrays import Floats, Ints
 
 
 class Phase:
@@ -97,7 +97,7 @@ def build_kernel(collision: Collision, largest_s: float, step: float, highest_m:
 _WINDOW_EDGE, _WINDOW_WIDTH = 6.0, 1.5
 
 
-def _window(offset: Floats) -> Floats:
+def _window(offset: Floats | Ints) -> Floats:
     """1 on the ridge s = 2b and 0 away from it, smooth on the scale of a lattice step."""
     return (erf((offset + _WINDOW_EDGE) / _WINDOW_WIDTH) - erf((offset - _WINDOW_EDGE) / _WINDOW_WIDTH)) / 2
 

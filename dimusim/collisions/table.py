@@ -103,8 +103,8 @@ def total(collision: Collision, state: State) -> float:
     with single_threaded_blas():
         cm2 = eikonal.total(collision, state) if collision.model == "eikonal" else 0.0
         if collision.has_born_part:
-            cm2 += born.totals(collision, [state.n], state.l)[state_index(*state)]
-    return float(cm2)
+            cm2 += float(born.totals(collision, [state.n], state.l)[state_index(*state)])
+    return cm2
 
 
 def transition(collision: Collision, initial: State, final: State) -> float:

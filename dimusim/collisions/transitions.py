@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
 from dimusim.atom.states import mirror_indices
@@ -30,7 +31,7 @@ class Transitions:
             *(np.concatenate([vars(part)[name] for part in parts]) for name in ("first", "second", "cm2"))
         )
 
-    def select(self, keep: Ints) -> Self:
+    def select(self, keep: NDArray[np.bool_]) -> Self:
         return type(self)(self.first[keep], self.second[keep], self.cm2[keep])
 
     def plus(self, other: Self, n_max: int) -> Self:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import zeta
 
 from dimusim.atom.states import quantum_numbers
 from dimusim.results.keys import OUTCOMES, UnknownKeyError
@@ -14,6 +15,7 @@ from dimusim.support.errors import suggest
 KEYS = (*OUTCOMES, "excited")
 TRUNCATIONS = 4  # n_max, and the three below it
 SMALLEST_N_MAX = 6
+UNSEEN_SHARE = 0.5
 # Those of the cross sections and of the solver.
 _RELATIVE_FLOOR, _ABSOLUTE_FLOOR = 1e-7, 1e-11
 
@@ -48,21 +50,23 @@ class ConvergedYields:
 
 
 def needed_n_max(initial: Floats, n_max: int) -> int:
-    """The smallest n_max that can be extrapolated, for the given shares of the initial states."""
-    n = quantum_numbers(n_max)[0]
-    # "nS" falls off as 1/n^3 without end, which the fit describes.
-    beyond_ns = initial[:-1] > (initial[-1] > 0) * 1.001 / (1.202 * n**3) * (quantum_numbers(n_max)[1] == 0)
-    return max(SMALLEST_N_MAX, int(np.ceil(1.5 * n[beyond_ns].max(initial=1))) + TRUNCATIONS)
+    """The smallest n_max that can be extrapolated: twice the highest initial shell."""
+    n, l, _ = quantum_numbers(n_max)
+    # The tail of "nS" does not count: it falls off as the fit assumes.
+    tail = (l == 0) * initial[-1] / (zeta(3, n_max + 1) * n**3)
+    return max(SMALLEST_N_MAX, 2 * int(n[initial[:-1] > 1.001 * tail].max(initial=1)))
 
 
-def extrapolate(values: Floats, n_max: int) -> tuple[Floats, Floats]:
-    """The limit and its error, from values[i] at the truncation N = n_max - i.
+def extrapolate(values: Floats, n_max: int, lowest: Floats, width: Floats) -> tuple[Floats, Floats]:
+    """The limit and its error, from values[i] at the truncation N = n_max - i and the range it must lie in.
 
-    The limit is that of y + a/(N+1/2)^2 + b/(N+1/2)^3 through the first three. Its error comes from the
-    fits with a term fewer and a term more.
+    The limit is the mean of the fits y + a/x^2 + b/x^3 and y + a/x^2 + b/x^3 + c/x^4, with x = N + 1/2.
+    The error is calibrated against n_max = 25: see docs/methods.md.
     """
     two, three, four = (_fit(values[:count], n_max) for count in (2, 3, 4))
-    return three, np.maximum(np.abs(three - two), 2 * np.abs(three - four))
+    limit = (three + four) / 2
+    error = np.abs(limit - two) + np.abs(three - four) + 0.05 * np.abs(limit - values[0])
+    return np.clip(limit, lowest, lowest + width), np.minimum(error, width)
 
 
 def _fit(values: Floats, n_max: int) -> Floats:
@@ -73,16 +77,17 @@ def _fit(values: Floats, n_max: int) -> Floats:
 
 def converge(nested: list[Yields], n_max: int) -> ConvergedYields:
     """From the yields at n_max, n_max - 1, ... Given only the first, it returns them with their bounds."""
-    raw = nested[0]
-    # Only the atoms that left n <= n_max can end differently.
-    unknown = raw["above_n_max"]
-    values, errors = {key: raw[key] for key in KEYS}, dict.fromkeys(KEYS, unknown)
+    raw = {key: nested[0][key] for key in KEYS}
+    unknown = nested[0]["above_n_max"]  # only the atoms that left n <= n_max can end differently
+    values, errors = dict(raw), dict.fromkeys(KEYS, unknown)
     if len(nested) == TRUNCATIONS:
         for key in KEYS:
-            limit, error = extrapolate(np.array([yields[key] for yields in nested]), n_max)
-            lowest = raw[key] - unknown if key == "breakup" else raw[key]
-            values[key], errors[key] = np.clip(limit, lowest, lowest + unknown), np.minimum(error, unknown)
-    floors = {
-        key: _RELATIVE_FLOOR * np.minimum(values[key], 1 - values[key]) + _ABSOLUTE_FLOOR for key in KEYS
-    }
+            lowest = nested[0]["ionized"] if key == "breakup" else raw[key]
+            series = np.array([yields[key] for yields in nested])
+            values[key], errors[key] = extrapolate(series, n_max, lowest, unknown)
+        # In a long gap the shells up to n_max may cascade and decay while higher ones live on: no fit sees that.
+        for key in set(KEYS) - {"breakup"}:
+            decay = key if key == "constituent_decay" else "annihilated"
+            errors[key] = errors[key] + UNSEEN_SHARE * np.abs(values[decay] - raw[decay])
+    floors = {key: _RELATIVE_FLOOR * np.minimum(raw[key], 1 - raw[key]) + _ABSOLUTE_FLOOR for key in KEYS}
     return ConvergedYields(values, {key: errors[key] + floors[key] for key in KEYS})

@@ -72,7 +72,9 @@ def read_events(path: PathLike, start: int = 0, stop: int | None = None) -> dict
         n, l, m = np.vstack([file["states"][()], np.zeros(3, np.int16)])[stored["last_state"]].T
     return {
         "outcome": np.array(OUTCOME_NAMES)[stored["outcome"]],
-        **{"n": n, "l": l, "m": m},
+        "n": n,
+        "l": l,
+        "m": m,
         "layer": stored["layer"],
         "position_um": stored["position"],
         "momentum_mev": stored["momentum"],

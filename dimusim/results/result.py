@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from dimusim.atom.species import find_species
 from dimusim.results import agreement, exports, result_file, summary
 from dimusim.results.convergence import ConvergedYields
+from dimusim.results.optimum import Optimum
 from dimusim.results.yields import MonteCarloYields, Yields
 from dimusim.support import display, hdf5
 from dimusim.support.arrays import Floats
@@ -43,6 +44,8 @@ class Result:
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     code_version: str
+    optimum: Optimum | None = None
+    """The comparison that chose this foil, in a result from `optimize`."""
 
     @property
     def title(self) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from dimusim.atom.states import all_states
 from dimusim.results.convergence import KEYS, ConvergedYields
 from dimusim.results.keys import HEADLINE, counter_names
+from dimusim.results.optimum import Optimum
 from dimusim.results.yields import MonteCarloYields, Yields
 from dimusim.support.hdf5 import read_strings, read_text, write_array, write_text
 from dimusim.transport.flight import Tallies
@@ -35,6 +36,9 @@ def write_result(group: h5py.Group, result: Result) -> None:
     write_array(group, "states", np.array(all_states(result.n_max), np.int16), "1")
     write_array(group, "counter_names", counter_names(result.n_max), "text")
     write_array(group, "xray_energy", [line.energy_kev for line in result.xray_lines], "keV")
+
+    if result.optimum is not None:
+        write_text(group, "optimum", result.optimum._to_json())
 
     _write_yields(group.create_group("exact"), result.exact, PER_ATOM)
     for key in KEYS:
@@ -74,6 +78,7 @@ def read_fields(group: h5py.Group) -> dict[str, Any]:
         "warnings": tuple(read_strings(group["warnings"])),
         "notes": tuple(read_strings(group["notes"])),
         "code_version": str(group.attrs["code_version"]),
+        "optimum": Optimum._from_json(read_text(group["optimum"])) if "optimum" in group else None,
     }
 
 

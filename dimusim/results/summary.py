@@ -5,14 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from dimusim.results.agreement import compare, pulls
 from dimusim.results.description import describe, length_text, material_name
 from dimusim.results.exports import chosen_keys
 from dimusim.results.keys import table_keys
-from dimusim.support.arrays import Ints
-from dimusim.support.display import Block, Heading, Table, number, with_error
+from dimusim.support.display import Block, Heading, Table, number, spread_rows, with_error
 
 if TYPE_CHECKING:
     from dimusim.results.result import Result
@@ -24,6 +21,8 @@ _STRONGEST_LINES = 3
 def blocks(result: Result, keys: Sequence[str] | None, rows: int | None) -> list[Block]:
     remarks = [*checks(result), *result.notes, *(f"Warning: {text}" for text in result.warnings)]
     opening: list[Block] = [Heading(result.title), describe(result.scenario), Heading(headline(result))]
+    if result.optimum is not None:
+        opening[2:2] = result.optimum._blocks()
     return [*opening, *tables(result, keys, rows), "\n".join(remarks)]
 
 
@@ -64,15 +63,10 @@ def _at_thickest(result: Result) -> str:
     return f" at {length_text(result.thickness_um.max())}" if len(result.thickness_um) > 1 else ""
 
 
-def _spread(count: int, rows: int | None) -> Ints:
-    """At most `rows` of the indices, evenly spaced and ending on the last."""
-    return np.arange(count - 1, -1, -max(1, -(-count // (rows or count))))[::-1]
-
-
 def _scan_table(result: Result, keys: Sequence[str] | None, rows: int | None) -> Table:
     names = chosen_keys(keys, [key for key in _SCAN_KEYS if key in result.exact])
     limit, error = result.converged["breakup"], result.converged.error("breakup")
-    shown = _spread(len(limit), rows)
+    shown = spread_rows(len(limit), rows)
     columns = {
         "thickness (um)": [f"{value:.5g}" for value in result.thickness_um[shown]],
         "converged breakup": [with_error(limit[i], error[i]) for i in shown],

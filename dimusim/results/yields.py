@@ -64,7 +64,7 @@ class Yields:
             values = tallies.populations if chosen.is_population else tallies.counters
         total = values[..., chosen.indices].sum(axis=-1)
         if self._view == "scan" and not chosen.is_population:
-            total = total.sum(axis=1)
+            total = total.sum(axis=-1)
         return total if chosen.is_photons or total.dtype.kind != "f" else np.minimum(total, 1)
 
 

@@ -10,7 +10,7 @@ from dimusim.support.errors import InputError, located
 from dimusim.support.tables import is_list, lower_case_keys
 
 # Setting a key drops those that would contradict it, or that belonged to its old value.
-_REPLACES = {key: KEYS for key in KEYS} | {"material": ("density",), "atom": ("spin", "lifetime")}
+_REPLACES = dict.fromkeys(KEYS, KEYS) | {"material": ("density",), "atom": ("spin", "lifetime")}
 _LISTS = ("layer", "layers")
 _SECTIONS = ("beam", "physics", "monte_carlo", "output")
 

@@ -55,6 +55,12 @@ class Scenario:
             return (rounded(sum(layer.thickness_um[0] for layer in self.layers)),)
         return self.layers[self.scanned].thickness_um
 
+    @property
+    def result_cells(self) -> int:
+        channels, layers = Channels(self.physics.n_max), len(self.layers)
+        scan = len(self.thickness_um) * (channels.states + layers * channels.counters)
+        return scan + layers * self.depth_bins * (channels.states + channels.counters)
+
     def collision(self, z: int) -> Collision:
         """On one element, at beta = 1."""
         with located("physics.screening"):
@@ -85,8 +91,8 @@ class Scenario:
         }
 
 
-def parse_scenario(table: Mapping[str, Any], folder: Path) -> Scenario:
-    """File names are relative to `folder`."""
+def parse_scenario(table: Mapping[str, Any], folder: Path, spare_seed: int) -> Scenario:
+    """File names are relative to `folder`. `spare_seed` is for a scenario that gives none."""
     root = schema.validate(schema.Root, table)
     beam = schema.validate(schema.Beam, root.beam, "beam")
     physics = schema.validate(schema.Physics, root.physics, "physics")
@@ -94,7 +100,7 @@ def parse_scenario(table: Mapping[str, Any], folder: Path) -> Scenario:
     output = schema.validate(schema.Output, root.output, "output")
     layers = parse_layers(root.layer, beam.angle)
     with located("physics.n_max"):
-        require_n_max(physics.n_max, physics.model)
+        _require_n_max(physics.n_max, physics.model)
     with located("physics.screening"):
         screening = parse_screening(physics.screening, folder)
     with located("physics.database"):
@@ -109,17 +115,23 @@ def parse_scenario(table: Mapping[str, Any], folder: Path) -> Scenario:
         screening=screening,
         database=database,
         monte_carlo=monte_carlo,
-        seed=secrets.randbits(53)
-        if monte_carlo.seed is None
-        else monte_carlo.seed,  # exact in any JSON reader
+        seed=spare_seed if monte_carlo.seed is None else monte_carlo.seed,
         depth_bins=output.depth_bins or max(1, min(50, 1000 // len(layers))),
     )
-    _require_room(scenario)
+    if scenario.result_cells > limits.RESULT_CELLS:
+        raise InputError(
+            f"the result would hold {scenario.result_cells:,} numbers, past the limit of {limits.RESULT_CELLS:,}. "
+            "Use fewer scan points, layers or output.depth_bins, or a lower physics.n_max."
+        )
     scenario.needed_tables()
     return scenario
 
 
-def require_n_max(n_max: int, model: str) -> None:
+def fresh_seed() -> int:
+    return secrets.randbits(53)  # exact in any JSON reader
+
+
+def _require_n_max(n_max: int, model: str) -> None:
     if model == "eikonal" and n_max > limits.N_MAX_EIKONAL:
         raise InputError(f"{n_max} is past the eikonal model's limit. Use {limits.N_MAX_EIKONAL} or less.")
 
@@ -148,14 +160,3 @@ def _beam(beam: schema.Beam, layers: list[Layer], n_max: int, folder: Path) -> B
             materials = [layer.material for layer in layers]
             produced, resolved["produced_in"] = parse_produced_in(beam.produced_in, materials)
     return Beam(beam.atom, lifetime_s, spectrum, initial, produced, resolved)
-
-
-def _require_room(scenario: Scenario) -> None:
-    channels, layers = Channels(scenario.physics.n_max), len(scenario.layers)
-    cells = len(scenario.thickness_um) * (channels.states + layers * channels.counters)
-    cells += layers * scenario.depth_bins * (channels.states + channels.counters)
-    if cells > limits.RESULT_CELLS:
-        raise InputError(
-            f"scenario: the result would hold {cells:,} numbers, past the limit of {limits.RESULT_CELLS:,}. "
-            "Use fewer scan points, layers or output.depth_bins, or a lower physics.n_max."
-        )

@@ -100,7 +100,7 @@ class Output(Section):
     depth_bins: Annotated[int | None, _optional(_integer(1, limits.DEPTH_BINS))] = None
 
 
-_HOMES = {
+_HOMES: dict[str, type[Section]] = {
     "[beam]": Beam,
     "[[layer]]": Layer,
     "[physics]": Physics,

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 from dimusim.scenario.overrides import with_overrides
-from dimusim.scenario.scenario import Scenario, parse_scenario
+from dimusim.scenario.scenario import Scenario, fresh_seed, parse_scenario
 from dimusim.support.errors import InputError, located
 from dimusim.support.files import PathLike
 from dimusim.support.text import read_text
@@ -37,15 +37,19 @@ class Source:
     def folder(self) -> Path:
         return self.path.parent if self.path else Path()
 
+    @property
+    def has_sweep(self) -> bool:
+        return any(str(key).lower() == "sweep" and value for key, value in self.table.items())
+
     def named_in_errors(self) -> AbstractContextManager[None]:
         return located(self.path) if self.path else nullcontext()
 
     def changed(self, overrides: Mapping[str, Any] | None) -> Self:
         return replace(self, table=with_overrides(self.table, overrides or {}))
 
-    def parse(self) -> Scenario:
+    def parse(self, spare_seed: int | None = None) -> Scenario:
         with self.named_in_errors():
-            return parse_scenario(self.table, self.folder)
+            return parse_scenario(self.table, self.folder, fresh_seed() if spare_seed is None else spare_seed)
 
 
 def read_source(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Source:

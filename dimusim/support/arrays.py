@@ -1,7 +1,9 @@
 """Array types, and control of the threads that work on them."""
 
 import os
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -11,6 +13,9 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 
+_lock = threading.Lock()
+_limits: list[Any] = []
+
 
 def available_cores() -> int:
     """The cores this process may use, which under a batch system is fewer than the machine has."""
@@ -19,9 +24,17 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def single_threaded_blas() -> AbstractContextManager[object]:
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
     """Small matrices are faster on one thread, and their last bits then do not depend on the core count."""
-    return _blas_controller().limit(limits=1, user_api="blas")
+    # The limit holds for the whole process, so the last thread to leave restores what the first one found.
+    with _lock:
+        _limits.append(_blas_controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            _limits.pop().restore_original_limits()
 
 
 @cache

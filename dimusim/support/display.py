@@ -44,6 +44,11 @@ def with_error(value: float, error: float) -> str:
     )
 
 
+def spread_rows(count: int, rows: int | None) -> list[int]:
+    """At most `rows` of the indices, evenly spaced and ending on the last."""
+    return list(range(count - 1, -1, -max(1, -(-count // (rows or count)))))[::-1]
+
+
 def as_text(blocks: Iterable[Block]) -> str:
     parts = [_text_table(block) if isinstance(block, Table) else _text_lines(block) for block in blocks]
     return "\n\n".join(part for part in parts if part)

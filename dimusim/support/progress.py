@@ -1,5 +1,6 @@
 """Progress bars: on stderr, for long work only, and silent off a terminal."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -10,11 +11,27 @@ T = TypeVar("T")
 
 class _Bar(tqdm):  # type: ignore[misc]
     monitor_interval = 0  # no background thread, which a later fork would copy badly
+    is_silenced = False
+
+
+# tqdm's default lock is a semaphore between processes, which some hosts lack and a killed process leaks.
+_Bar.set_lock(threading.RLock())
+
+
+def silence() -> None:
+    """For a worker process, which shares its parent's terminal."""
+    _Bar.is_silenced = True
 
 
 def progress_bar(description: str, total: int, unit: str) -> Any:
     return _Bar(
-        desc=description, total=total, unit=unit, unit_scale=total > 9999, disable=None, delay=1, leave=False
+        desc=description,
+        total=total,
+        unit=unit,
+        unit_scale=total > 9999,
+        disable=_Bar.is_silenced or None,
+        delay=1,
+        leave=False,
     )
 
 

@@ -81,7 +81,7 @@ def _cross_stack(
     flight, active = system.flight, system.active
     counters = np.zeros((len(flight.scan_um), len(flight.materials), system.size - active))
     # One row up to the scanned layer, and from there on one for each scan point.
-    y = system.initial[None] * (flight.produced is None)
+    y: Floats = system.initial[None] * (flight.produced is None)
     at_edges = []
     for layer, material in enumerate(flight.materials):
         path = flight.paths_um[layer]

@@ -6,6 +6,7 @@ the columns of the source and the states.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -46,7 +47,7 @@ class System:
         sinks = np.arange(self.active, self.conserved)
         self._entry = np.concatenate([1 + self._position, truncated, sinks]).astype(np.int32)
         entries = np.append(self._entry[: full.states], self.active + ABOVE_N_MAX)
-        self.initial = np.bincount(entries, self.flight.initial, self.size)
+        self.initial: Any = np.bincount(entries, self.flight.initial, self.size)
 
     def generator(self, material: Material, beta_gamma: float) -> sparse.csc_array:
         """G in 1/um, with shape (size, active)."""

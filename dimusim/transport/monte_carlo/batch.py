@@ -4,7 +4,7 @@ Each part of a step is a short loop of its own. Those without lookups become vec
 others the lookups of many atoms overlap. Indices are unsigned, which spares numba's test for negative ones.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint32, uint64
@@ -113,7 +113,7 @@ def count(batch: Batch, live: int, line_terms: Ints, tally: Ints) -> None:
 
 
 @compiled
-def jump(batch: Batch, live: int, grid: Grid, states: int) -> int:
+def jump(batch: Batch, live: int, grid: Grid, states: int) -> Any:
     """Change the states, and list the places of the atoms that have left the layer or ended in a sink."""
     for i in range(live):
         before, after, is_inside = batch.state[i], uint32(batch.code[i] & (DECAY - 1)), batch.x[i] <= grid.end

@@ -31,6 +31,9 @@ class Atoms(NamedTuple):
     node: Ints  # with `weights`, as RateTable.weights gives them; both empty for a single momentum
     weights: Floats
 
+    def select(self, indices: Ints) -> "Atoms":
+        return self._make(values[indices] if len(values) else values for values in self)
+
 
 class Log(NamedTuple):
     """Every jump in a layer. Those of one atom are in order."""

@@ -16,7 +16,8 @@ from dimusim.support.version import source_fingerprint
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: results are then the same on any processor, and with the JIT off.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": True}
+_config: Any = numba.config
 _compiling = threading.Lock()
 
 
@@ -25,16 +26,17 @@ def compiled(function: F) -> F:
 
     In exchange numba counts no references in it, which would take longer than the work itself.
     """
-    return cast(F, numba.njit(_nrt=False, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_OPTIONS | {"_nrt": False})(function))
 
 
 def allocating(function: F) -> F:
-    return cast(F, numba.njit(_nrt=True, **_OPTIONS)(function))
+    """As `compiled`, for a function that makes arrays."""
+    return cast(F, numba.njit(**_OPTIONS)(function))
 
 
 def kernel(function: F) -> F:
     """A function that Python calls, always with arguments of the same types."""
-    ready: list[Callable[..., Any]] = [function] if numba.config.DISABLE_JIT else []
+    ready: list[Callable[..., Any]] = [function] if _config.DISABLE_JIT else []
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
@@ -53,11 +55,11 @@ def _load_or_compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -
         source_fingerprint("transport/monte_carlo"),
         sys.version,
         numba.__version__,
-        numba.config.BOUNDSCHECK,
+        _config.BOUNDSCHECK,
     )
     folder = cache_folder(f"numba/{hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]}")
     if folder is not None:
-        users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        users_setting, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
         try:
             dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
             dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
@@ -65,5 +67,5 @@ def _load_or_compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -
         except Exception:  # a damaged entry can raise anything; the next run fills the folder again
             shutil.rmtree(folder, ignore_errors=True)
         finally:
-            numba.config.CACHE_DIR = users_setting
+            _config.CACHE_DIR = users_setting
     return allocating(function)

@@ -43,7 +43,8 @@ class Stack:
         state = _sample(flight.initial, keys, draw=0)
         if flight.initial[-1]:
             state[state == self.channels.states] += ABOVE_N_MAX
-        layer, birth_um = np.zeros(count, np.uint16), np.zeros(0)
+        layer: Ints = np.zeros(count, np.uint16)
+        birth_um = np.zeros(0)
         if flight.produced is not None:
             layer = _sample(flight.produced, keys, draw=1)
             birth_um = flight.paths_um[layer] * streams.birth_uniforms(keys, 2)
@@ -109,9 +110,7 @@ class Tally:
         )
         later = range(scanned + 1, len(stack.tables))
         if later:
-            copies = Atoms(*(values[parent] if len(values) else values for values in atoms))._replace(
-                state=state
-            )
+            copies = atoms.select(parent)._replace(state=state)
         for layer in later:
             grid = stack.ends_only[layer]
             log = cross_layer(copies, layer, stack.tables[layer], grid, line_terms, self._unread, True)

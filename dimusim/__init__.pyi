@@ -1,0 +1,34 @@
+from . import plot as plot
+from .analysis.budget import uncertainty_budget as uncertainty_budget
+from .analysis.lifetime import Lifetime as Lifetime
+from .analysis.lifetime import breakup_against_lifetime as breakup_against_lifetime
+from .analysis.lifetime import lifetime_from_breakup as lifetime_from_breakup
+from .analysis.optimization import optimize as optimize
+from .analysis.report import report as report
+from .analysis.sweeping import sweep as sweep
+from .atom.states import State as State
+from .collisions.table import CrossSectionTable as CrossSectionTable
+from .cross_sections import build_database as build_database
+from .cross_sections import cross_section_table as cross_section_table
+from .cross_sections import ionization_cross_section as ionization_cross_section
+from .cross_sections import total_cross_section as total_cross_section
+from .cross_sections import transition_cross_section as transition_cross_section
+from .database.file import Database as Database
+from .database.file import open_database as open_database
+from .formfactors.closed_forms import averaged_form_factor as averaged_form_factor
+from .formfactors.closed_forms import ns_form_factor as ns_form_factor
+from .formfactors.form_factor import form_factor as form_factor
+from .results.budget import Budget as Budget
+from .results.events import read_events as read_events
+from .results.loading import load as load
+from .results.merging import merge as merge
+from .results.optimum import Candidate as Candidate
+from .results.optimum import Optimum as Optimum
+from .results.result import Result as Result
+from .results.sweep import Sweep as Sweep
+from .scenario.examples import example as example
+from .simulation import run as run
+from .support.errors import InputError as InputError
+from .support.errors import ModelWarning as ModelWarning
+
+__version__: str

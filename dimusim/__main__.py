@@ -1,0 +1,3 @@
+from dimusim.cli import main
+
+main()

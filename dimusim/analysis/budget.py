@@ -1,0 +1,75 @@
+"""The uncertainty budget of a yield: statistics, truncation and screening."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dimusim.analysis.variations import resolved_source, solve_exactly
+from dimusim.matter.screening import NAMED_MODELS
+from dimusim.results import convergence
+from dimusim.results.budget import Budget
+from dimusim.results.keys import select
+from dimusim.results.result import Result
+from dimusim.scenario.planning import gather_tables
+from dimusim.scenario.source import ScenarioLike, Source
+from dimusim.simulation import solve
+from dimusim.support.arrays import Floats
+from dimusim.support.errors import InputError
+from dimusim.support.progress import tracked
+from dimusim.transport.channels import ABOVE_N_MAX, IONIZED
+
+
+def uncertainty_budget(
+    scenario: ScenarioLike | Result, key: str = "breakup", *, overrides: Mapping[str, Any] | None = None
+) -> Budget:
+    """The uncertainties of the yield `key`, for a scenario or a finished result."""
+    if isinstance(scenario, Result) and not overrides:
+        result, source = scenario, resolved_source(scenario.scenario, None, key)
+    else:
+        source = resolved_source(
+            scenario.scenario if isinstance(scenario, Result) else scenario, overrides, key
+        )
+        parsed = source.changed({"monte_carlo.events": False}).parse()
+        result = solve(parsed, gather_tables(parsed))
+    source = source.changed({"physics.database": None})  # it holds one screening model only
+
+    value, truncation = _limit(source, result, key)
+    by_screening = {source.parse().screening.label: value}
+    for model in tracked(NAMED_MODELS, "Screening models"):
+        if model not in by_screening and _applies(source, model):
+            varied = source.changed({"physics.screening": model})
+            by_screening[model] = _limit(varied, solve_exactly(varied), key)[0]
+    statistics = np.zeros(len(value)) if result.monte_carlo is None else result.monte_carlo.error(key)
+    return Budget(key, result.thickness_um, value, statistics, truncation, by_screening)
+
+
+def _applies(source: Source, model: str) -> bool:
+    try:
+        source.changed({"physics.screening": model}).parse()
+    except InputError:  # it does not reach the heaviest element
+        return False
+    return True
+
+
+def _limit(source: Source, result: Result, key: str) -> tuple[Floats, Floats]:
+    """A yield for n_max -> infinity, and its error."""
+    n_max, chosen = result.n_max, select(key, result.n_max)
+    if key in result.converged:
+        return result.converged[key], result.converged.error(key)
+    if not chosen.is_population and chosen.indices.tolist() == [IONIZED]:  # in the limit, all breakup is that
+        return result.converged["breakup"], result.converged.error("breakup")
+    if not chosen.is_population and chosen.indices.tolist() == [ABOVE_N_MAX]:
+        return np.zeros(len(result.thickness_um)), np.zeros(len(result.thickness_um))
+
+    raw, bound = result.exact[key], result.exact["above_n_max"]
+    if n_max >= convergence.needed_n_max(source.parse().beam.initial, n_max):
+        lower = [
+            solve_exactly(source, {"physics.n_max": n_max - i}).exact
+            for i in range(1, convergence.TRUNCATIONS)
+        ]
+        if key in lower[-1]:
+            series = np.array([raw, *(yields[key] for yields in lower)])
+            limit, error = convergence.extrapolate(series, n_max, raw, bound)
+            return limit, error + convergence.UNSEEN_SHARE * (limit - raw)
+    return raw, bound

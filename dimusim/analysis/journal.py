@@ -1,0 +1,52 @@
+"""The finished points of an unfinished sweep, kept in a folder beside its output."""
+
+import hashlib
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from dimusim.results.loading import load_result
+from dimusim.results.result import Result
+from dimusim.scenario.scenario import Scenario, fresh_seed
+from dimusim.support.errors import InputError
+from dimusim.support.version import __version__
+
+
+class Journal:
+    """Each point is named by a hash of its scenario, so a changed sweep reuses just the points it shares."""
+
+    def __init__(self, output: Path | None) -> None:
+        self._folder = output and output.with_name(f"{output.name}.points")
+        if self._folder and self._folder.exists() and not self._folder.is_dir():
+            raise InputError(f"{self._folder}: is needed as a folder for finished points. Move that file.")
+        # A sweep with no seed of its own resumes with the one that it drew.
+        self.seed = next((result.seed for path in self._files() if (result := _read(path))), fresh_seed())
+
+    def find(self, point: Scenario) -> Result | None:
+        return _read(self._folder / _name(point)) if self._folder else None
+
+    def record(self, point: Scenario, result: Result) -> None:
+        if self._folder:
+            self._folder.mkdir(exist_ok=True)
+            result.save(self._folder / _name(point))
+
+    def remove(self) -> None:
+        for path in self._files() + self._files(".point-*.tmp"):
+            path.unlink(missing_ok=True)
+        if self._folder:
+            with suppress(OSError):  # it holds files that are not ours
+                self._folder.rmdir()
+
+    def _files(self, pattern: str = "point-*.h5") -> list[Path]:
+        return sorted(self._folder.glob(pattern)) if self._folder else []
+
+
+def _name(point: Scenario) -> str:
+    inputs = json.dumps([point.resolved(), __version__], sort_keys=True)
+    return f"point-{hashlib.sha256(inputs.encode()).hexdigest()[:24]}.h5"
+
+
+def _read(path: Path) -> Result | None:
+    with suppress(InputError):  # a damaged point is run again
+        return load_result(path) if path.exists() else None
+    return None

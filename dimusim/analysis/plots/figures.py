@@ -1,0 +1,71 @@
+"""Whole figures by name, for the command line and the report. They need no display."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dimusim.analysis.plots import atom, choices, detector, yields
+from dimusim.analysis.plots.style import SIZE_INCHES
+from dimusim.matter.elements import symbol
+from dimusim.results.result import Result
+from dimusim.results.sweep import Sweep
+from dimusim.scenario.planning import gather_tables
+from dimusim.scenario.source import Source
+from dimusim.support.errors import InputError, choose
+
+_WITH_KEYS = {"outcomes": yields.outcomes, "populations": yields.populations, "pulls": yields.pulls}
+
+
+def _matrix(result: Result, ax: Axes) -> Axes:
+    scenario = Source(result.scenario).changed({"physics.database": None}).parse()
+    tables = gather_tables(scenario)
+    if not tables:
+        raise InputError("the stack is all vacuum, and has no cross sections. Choose another kind.")
+    heaviest = max(tables, key=lambda collision: (collision.z, collision.beta))
+    beta = scenario.beam.spectrum.beta_at(0.5) if heaviest.model == "born" else heaviest.beta
+    title = f"Transitions on {symbol(heaviest.z)} at beta = {beta:.4f}"
+    return atom.cross_section_matrix(tables[heaviest].public((heaviest.beta / beta) ** 2), title=title, ax=ax)
+
+
+def _candidates(result: Result, ax: Axes) -> Axes:
+    if result.optimum is None:
+        raise InputError("the result compares no foils. Make one with `dimusim optimize -o`.")
+    return choices.candidates(result.optimum, ax=ax)
+
+
+_WITHOUT_KEYS: dict[str, Callable[..., Axes]] = {
+    "map": yields.population_map,
+    "vertices": detector.vertices,
+    "breakup-depth": detector.breakup_depth,
+    "xrays": detector.xrays,
+    "matrix": _matrix,
+    "candidates": _candidates,
+}
+KINDS = (*_WITH_KEYS, *_WITHOUT_KEYS, "form-factors")
+
+
+def make_figure(source: Result | Sweep | None, kind: str, keys: Sequence[str] | None = None) -> Figure:
+    """For form factors the keys are pairs, such as "1S:2P+1", and no source is needed."""
+    kind = choose(kind, KINDS, "kind of plot")
+    figure = Figure(figsize=SIZE_INCHES, layout="constrained")
+    ax = figure.subplots()
+    if kind == "form-factors":
+        pairs: list[Any] = [key.partition(":")[::2] if ":" in key else (key, key) for key in keys or []]
+        atom.form_factors(*[pairs] * bool(pairs), ax=ax)
+    elif source is None:
+        raise InputError(f"a plot of {kind} needs a result. Name its file.")
+    elif isinstance(source, Sweep):
+        if kind not in ("outcomes", "populations") or len(keys or []) > 1:
+            raise InputError(
+                "a sweep is plotted one yield at a time. Choose it with one --key, and no --kind."
+            )
+        choices.sweep(source, keys[0] if keys else "breakup" if kind == "outcomes" else "1S", ax=ax)
+    elif kind in _WITH_KEYS:
+        _WITH_KEYS[kind](source, keys, ax=ax)
+    elif keys:
+        raise InputError(f"a plot of {kind} takes no --key. Leave it out.")
+    else:
+        _WITHOUT_KEYS[kind](source, ax=ax)
+    return figure

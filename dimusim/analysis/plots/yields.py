@@ -1,0 +1,108 @@
+"""Figures of a result's yields. Without a scan they run along the depth."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import MaxNLocator
+
+from dimusim.analysis.plots.abscissa import Scan, abscissa
+from dimusim.analysis.plots.style import COLOURS, PER_ATOM, axes_or_new, finish, line_style, scale_logarithmic
+from dimusim.atom.states import level_label
+from dimusim.results import agreement
+from dimusim.results.description import length_text
+from dimusim.results.exports import chosen_keys
+from dimusim.results.keys import level_keys, table_keys
+from dimusim.results.result import Result
+from dimusim.support.display import spread_rows
+from dimusim.support.errors import InputError
+
+_MOST_MARKERS = 25
+
+
+def outcomes(result: Result, keys: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+    """Survival, breakup, excitation and annihilation against thickness, from the master equation."""
+    ax, axis = axes_or_new(ax), abscissa(result)
+    for index, key in enumerate(chosen_keys(keys, ("survived", "breakup", "excited", "annihilated"))):
+        if isinstance(axis, Scan) and key in result.converged:
+            ax.plot(axis.x, axis.values(result.converged, key), label=key, **line_style(index))
+        else:
+            ax.plot(axis.x, axis.values(result.exact, key), label=key, **line_style(index))
+    ax.set_ylim(bottom=0)
+    truncation = r"$n_\mathrm{max} \to \infty$" if isinstance(axis, Scan) and keys is None else None
+    return finish(
+        ax, axis.decorate(ax), f"{PER_ATOM}, {truncation}" if truncation else PER_ATOM, result.title
+    )
+
+
+def populations(result: Result, keys: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+    """The populations of levels against thickness; by default those with n <= 3."""
+    ax, axis = axes_or_new(ax), abscissa(result)
+    curves = {
+        key: axis.values(result.exact, key) for key in chosen_keys(keys, level_keys(min(3, result.n_max)))
+    }
+    for index, (key, values) in enumerate(curves.items()):
+        ax.plot(axis.x, values, label=key, **line_style(index))
+    scale_logarithmic(ax, list(curves.values()))
+    return finish(ax, axis.decorate(ax), "population per initial atom", result.title)
+
+
+def pulls(result: Result, keys: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+    """Monte Carlo points on the exact curves. The pulls stand below, in `ax.child_axes[0]`."""
+    counted = result.monte_carlo
+    if counted is None:
+        raise InputError("the result has no Monte Carlo to compare. Run it with monte_carlo.atoms above 0.")
+    ax, is_scan = axes_or_new(ax), len(result.thickness_um) > 1
+    lower = ax.inset_axes((0, -0.36, 1, 0.33), sharex=ax)
+    usual = (
+        [key for key in ("survived", "breakup", "2P") if key in counted]
+        if is_scan
+        else table_keys(result.n_max)
+    )
+    names = chosen_keys(keys, usual)
+    shown = np.argsort(result.thickness_um)[spread_rows(len(result.thickness_um), _MOST_MARKERS)]
+    for index, key in enumerate(names):
+        colour, marker = (COLOURS[index % len(COLOURS)], "osD^v"[index % 5]) if is_scan else (COLOURS[0], "o")
+        x = result.thickness_um[shown] if is_scan else np.array([index])
+        if is_scan:
+            ax.plot(Scan(result).x, Scan(result).values(result.exact, key), color=colour, linewidth=1)
+        else:
+            ax.hlines(result.exact[key], x - 0.4, x + 0.4, color=COLOURS[1], linewidth=1)
+        label = key if is_scan else None
+        ax.errorbar(
+            x, counted[key][shown], counted.error(key)[shown], fmt=marker, ms=3.5, color=colour, label=label
+        )
+        lower.plot(x, agreement.pulls(result.exact, counted, key)[shown], marker, ms=3, color=colour)
+
+    lower.axhspan(-2, 2, color="0.92", zorder=0)
+    lower.axhline(0, color="0.5", linewidth=0.7)
+    reach = max(4, *np.abs(lower.get_ylim()))
+    lower.set(ylim=(-reach, reach), ylabel="pull (σ)")
+    axes_or_new(lower)
+    if is_scan:
+        lower.set_xlabel(Scan(result).decorate(ax) + "; the points share their atoms")
+        ax.margins(x=0.02)
+    else:
+        lower.set_xticks(range(len(names)), names, rotation=40, ha="right", fontsize="small")
+        scale_logarithmic(ax, [result.exact[key] for key in names], decades=8)
+    ax.tick_params(labelbottom=False)
+    return finish(ax, "", PER_ATOM, "Monte Carlo (points) and master equation (lines)")
+
+
+def population_map(result: Result, point: int | None = None, *, ax: Axes | None = None) -> Axes:
+    """The population of each level (n, l) at one scan point; by default the thickest."""
+    ax, n_max = axes_or_new(ax), result.n_max
+    point = int(result.thickness_um.argmax()) if point is None else point
+    grid = np.zeros((n_max, n_max))
+    for n in range(1, n_max + 1):
+        grid[:n, n - 1] = [result.exact[level_label(n, l)][point] for l in range(n)]
+    highest = grid.max() or 1.0
+    norm = LogNorm(min(max(grid[grid > 0].min(initial=highest), highest / 1e8), highest / 10), highest)
+    mesh = ax.pcolormesh(np.arange(1, n_max + 1), np.arange(n_max), np.ma.masked_equal(grid, 0), norm=norm)
+    mesh.set_cmap("viridis")
+    ax.figure.colorbar(mesh, ax=ax, label="population per initial atom")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True))
+    title = f"Populations after {length_text(result.thickness_um[point])}".replace(" um", " µm")
+    return finish(ax, "principal quantum number $n$", "orbital quantum number $l$", title)

@@ -1,0 +1,122 @@
+"""Running a scenario on a grid over any of its keys."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from typing import Any
+
+from dimusim.analysis.journal import Journal
+from dimusim.analysis.workers import run_points
+from dimusim.results.sweep import Sweep, label_of, write_sweep
+from dimusim.scenario.overrides import split_key
+from dimusim.scenario.planning import require_coverage
+from dimusim.scenario.scenario import Scenario
+from dimusim.scenario.source import ScenarioLike, Source, read_source
+from dimusim.simulation import issue_warnings
+from dimusim.support import hdf5, limits
+from dimusim.support.errors import InputError, located
+from dimusim.support.files import PathLike, require_writable
+from dimusim.support.numbers import parse_integer
+from dimusim.support.progress import progress_bar
+from dimusim.support.tables import is_list, lower_case_keys
+
+_MOST_AXES = 20
+
+
+def sweep(
+    scenario: ScenarioLike,
+    output: PathLike | None = None,
+    *,
+    axes: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Sweep:
+    """Run every combination of the values in `axes`, which add to the scenario's [sweep] table.
+
+    It runs on `workers` local processes, by default one for each core, or on the Dask cluster at the address
+    `scheduler`. With an `output`, finished points are kept beside it, and an interrupted sweep resumes.
+    """
+    source = read_source(scenario, overrides)
+    with located("workers"):
+        workers = None if workers is None else parse_integer(workers, 1, limits.THREADS)
+    grid = sweep_axes(source, axes)
+    path = None if output is None else require_writable(output, source.path)
+    journal = Journal(path)
+    points = plan_points(source, grid, journal.seed)
+    if path is not None:
+        require_writable(path, *{point.database for point in points})
+
+    results = {index: result for index, point in enumerate(points) if (result := journal.find(point))}
+    missing = {index: point for index, point in enumerate(points) if index not in results}
+    with (
+        progress_bar("Sweep", len(points), "point") as bar,
+        closing(run_points(missing, scheduler, workers)) as runs,
+    ):
+        bar.update(len(results))
+        for index, result in runs:
+            journal.record(points[index], result)
+            results[index] = result
+            bar.update()
+
+    labels = {name: [label_of(value) for value in values] for name, values in grid.items()}
+    finished = Sweep(labels, tuple(results[index] for index in range(len(points))))
+    if path is not None:
+        with hdf5.writing(path, "sweep") as file:
+            write_sweep(file, finished)
+        journal.remove()
+    issue_warnings(finished.warnings)
+    return finished
+
+
+def sweep_axes(source: Source, more: Mapping[str, Any] | None = None) -> dict[str, list[Any]]:
+    with source.named_in_errors(), located("sweep"):
+        axes = dict(_flattened(lower_case_keys(source.table).get("sweep", {}))) | dict(_flattened(more or {}))
+        if not axes:
+            raise InputError('there is nothing to vary. Add [sweep] with "layer.1.material" = ["Be", "Al"].')
+        size = math.prod(len(values) for values in axes.values())
+        if size > limits.SWEEP_POINTS or len(axes) > _MOST_AXES:
+            raise InputError(
+                f"{size:,} points on {len(axes)} axes pass the limit of {limits.SWEEP_POINTS:,} on {_MOST_AXES}. "
+                "Use fewer values; a thickness scan counts as one point."
+            )
+    return axes
+
+
+def _flattened(table: object, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
+    """TOML reads a dotted key without quotes as nested tables."""
+    if not isinstance(table, Mapping):
+        raise InputError(
+            f"{prefix[:-1] or 'it'} is {table!r}. Give each key a list of values, in square brackets."
+        )
+    for key, values in table.items():
+        name = prefix + ".".join(split_key(str(key)))
+        if not is_list(values):
+            yield from _flattened(values, f"{name}.")
+        elif not 0 < len(values) == len({label_of(value).lower() for value in values}):
+            raise InputError(f"{name} is empty, or repeats a value. Give each value once.")
+        else:
+            yield name, list(values)
+
+
+def plan_points(source: Source, axes: Mapping[str, list[Any]], spare_seed: int) -> list[Scenario]:
+    """Every point, checked before any is run. All get the same seed."""
+    points: list[Scenario] = []
+    cells = 0
+    for values in itertools.product(*axes.values()):
+        with located(f"sweep point ({', '.join(map(label_of, values))})"):
+            point = source.changed(dict(zip(axes, values, strict=True))).parse(spare_seed)
+            require_coverage(point)
+            if point.monte_carlo.events:
+                raise InputError("monte_carlo.events: a sweep writes none. Use `dimusim run` for events.")
+            if points and len(point.thickness_um) != len(points[0].thickness_um):
+                raise InputError("its scan differs in length from the first. Give all scans as many points.")
+        points.append(point)
+        cells += point.result_cells
+        if cells > limits.SWEEP_CELLS:
+            raise InputError(
+                f"sweep: its results would pass the limit of {limits.SWEEP_CELLS:,} numbers. "
+                "Use fewer points, scan points or output.depth_bins."
+            )
+    return points

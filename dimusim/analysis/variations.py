@@ -1,0 +1,33 @@
+"""Solving the master equation for many variations of one scenario."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dimusim.results.keys import select
+from dimusim.results.result import Result
+from dimusim.scenario.planning import gather_tables
+from dimusim.scenario.source import ScenarioLike, Source, read_source
+from dimusim.simulation import solve
+from dimusim.support.arrays import Floats
+
+_EXACT_ONLY = {"monte_carlo.atoms": 0, "monte_carlo.events": False, "output.depth_bins": 1}
+
+
+def resolved_source(
+    scenario: ScenarioLike, overrides: Mapping[str, Any] | None, key: str = "breakup"
+) -> Source:
+    """The scenario with its groups written out and its seed fixed. It must have the yield `key`."""
+    source = read_source(scenario, overrides)
+    parsed = source.parse()
+    select(key, parsed.physics.n_max)
+    return Source(parsed.resolved(), source.path)
+
+
+def solve_exactly(source: Source, overrides: Mapping[str, Any] | None = None) -> Result:
+    scenario = source.changed({**(overrides or {}), **_EXACT_ONLY}).parse()
+    return solve(scenario, gather_tables(scenario))
+
+
+def best_estimate(result: Result, key: str) -> Floats:
+    """The converged yield where there is one."""
+    return result.converged[key] if key in result.converged else result.exact[key]

@@ -1,0 +1,63 @@
+"""Commands for database files."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import dimusim
+from dimusim.cli import options
+from dimusim.support.errors import InputError
+from dimusim.support.files import require_writable
+
+app = typer.Typer(help="Build and inspect database files.", no_args_is_help=True, rich_markup_mode=None)
+
+
+@app.command()
+def build(
+    output: options.Output,
+    elements: Annotated[list[str] | None, typer.Argument(help="Symbols, names or Z.")] = None,
+    n_max: Annotated[int, typer.Option(help="The highest shell.")] = 10,
+    atom: options.Atom = "dimuonium",
+    screening: options.Screening = "moliere",
+    model: options.Model = "born",
+    target_electrons: options.TargetElectrons = False,
+    momentum: options.Momentum = None,
+    scenario: Annotated[Path | None, typer.Option(help="Build just what this scenario needs.")] = None,
+) -> None:
+    """Write form factors and cross sections to a file."""
+    if scenario is not None:
+        if elements or momentum or (n_max, atom, screening, model, target_electrons) != _DEFAULTS:
+            raise InputError("--scenario gives the elements and the physics. Leave out the other choices.")
+        _build_for(scenario, output)
+    elif model.lower() == "eikonal" and momentum is None:
+        raise InputError('eikonal tables depend on the velocity. Give --momentum "788 MeV", or --scenario.')
+    else:
+        dimusim.build_database(
+            elements or [],
+            output,
+            n_max,
+            beta=1.0 if momentum is None else options.beta_from(momentum, atom),
+            atom=atom,
+            screening=options.screening_input(screening),
+            model=model,
+            target_electrons=target_electrons,
+        )
+    info(output)
+
+
+_DEFAULTS = (10, "dimuonium", "moliere", "born", False)
+
+
+def _build_for(scenario: Path, output: Path) -> None:
+    from dimusim.database.file import write_database
+    from dimusim.scenario.source import read_source
+
+    parsed = read_source(scenario).parse()
+    write_database(require_writable(output, scenario), parsed.needed_tables(), parsed.physics.n_max)
+
+
+@app.command()
+def info(database: Annotated[Path, typer.Argument(metavar="TABLES.h5", help="The database.")]) -> None:
+    """Say what a database holds."""
+    print(dimusim.open_database(database).summary())

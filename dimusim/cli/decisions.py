@@ -1,0 +1,147 @@
+"""Commands that vary a scenario."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import dimusim
+from dimusim.cli.options import OptionalOutput, Output, ScenarioFile, Settings, overrides
+from dimusim.support.display import Table, as_text, number
+from dimusim.support.errors import InputError, located
+from dimusim.support.numbers import parse_number
+
+
+def optimize(
+    scenario: ScenarioFile,
+    maximize: Annotated[
+        str | None, typer.Option(metavar="KEY", help="The yield to maximise, such as 2P.")
+    ] = None,
+    reach: Annotated[
+        str | None, typer.Option(metavar="KEY=VALUE", help="A yield to reach: breakup=0.5.")
+    ] = None,
+    materials: Annotated[
+        list[str] | None,
+        typer.Option(
+            "-m", "--materials", help='Candidates, as in Be,Al,Pb or "C2H4@0.94 g/cm3". Repeatable.'
+        ),
+    ] = None,
+    layer: Annotated[int | None, typer.Option(help="The layer to vary; by default the scanned one.")] = None,
+    between: Annotated[tuple[str, str], typer.Option(metavar="THIN THICK", help="The range.")] = (
+        "1 nm",
+        "10 m",
+    ),
+    produced: Annotated[str | None, typer.Option(help="Atoms produced, for expected counts.")] = None,
+    output: OptionalOutput = None,
+    settings: Settings = None,
+) -> None:
+    """Find the best thickness, and compare materials."""
+    goal: Any = None
+    if reach is not None:
+        goal = reach.rpartition("=")[::2]
+        if not all(goal):
+            raise InputError(f"--reach {reach!r} is not KEY=VALUE. Write it like --reach breakup=0.5.")
+    with located("--produced"):
+        atoms = None if produced is None else parse_number(produced)
+    optimum = dimusim.optimize(
+        scenario,
+        output,
+        maximize=maximize,
+        reach=goal,
+        materials=[candidate for text in materials or [] for candidate in _candidates(text)],
+        layer=layer,
+        between=between,
+        produced=atoms,
+        overrides=overrides(settings),
+    )
+    print(optimum.summary())
+
+
+def _candidates(text: str) -> list[dict[str, str]]:
+    from dimusim.matter.materials import find_composition
+
+    try:
+        find_composition(text.partition("@")[0])  # some NIST names hold commas
+        names = [text]
+    except InputError:
+        names = text.split(",")
+    return [dict(zip(("material", "density"), name.split("@", 1), strict=False)) for name in names]
+
+
+def budget(
+    source: Annotated[Path, typer.Argument(metavar="SCENARIO.toml|OUT.h5", help="A scenario or a result.")],
+    key: Annotated[str, typer.Option("-k", "--key", help="The yield.")] = "breakup",
+    settings: Settings = None,
+) -> None:
+    """Print the uncertainties of a yield, each apart."""
+    import h5py
+
+    from dimusim.results.loading import load_result
+
+    scenario = load_result(source) if h5py.is_hdf5(source) else source
+    print(dimusim.uncertainty_budget(scenario, key, overrides=overrides(settings)).summary())
+
+
+def sweep(
+    scenario: ScenarioFile,
+    output: Output,
+    axes: Annotated[
+        list[str] | None,
+        typer.Option("--axis", metavar="KEY=A,B", help="An axis, beside those of [sweep]. Repeatable."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes; by default one for each core.")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Run a grid over any scenario keys. An interrupted sweep resumes."""
+    grid = {
+        key: values if isinstance(values, list) else [part.strip() for part in str(values).split(",")]
+        for key, values in overrides(axes).items()
+    }
+    done = dimusim.sweep(
+        scenario, output, axes=grid, scheduler=scheduler, workers=workers, overrides=overrides(settings)
+    )
+    quiet = tuple(replace(result, warnings=()) for result in done.results)  # they have gone to stderr
+    print(replace(done, results=quiet).summary())
+
+
+def lifetime(
+    scenario: ScenarioFile,
+    breakup: Annotated[float | None, typer.Option(help="A measured breakup probability, to invert.")] = None,
+    errors: Annotated[
+        list[float] | None, typer.Option("--error", help="Its error; twice for minus and plus.")
+    ] = None,
+    at: Annotated[
+        list[str] | None, typer.Option(help='A lifetime to tabulate, as in "3 fs". Repeatable.')
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Give breakup against the lifetime, or the inverse."""
+    from dimusim.results.description import time_text
+    from dimusim.scenario.source import read_source
+    from dimusim.support.units import TIME, parse_quantity
+
+    changes, fs = overrides(settings), TIME.factors["fs"]
+    if errors and breakup is None:
+        raise InputError("--error belongs to a measurement. Give it with --breakup.")
+    if at or breakup is None:
+        with located("--at"):
+            seconds = [parse_quantity(text, TIME) for text in at or []]
+        own = read_source(scenario, changes).parse().beam.lifetime_s
+        seconds = seconds or [own * factor for factor in (0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 4)]
+        values = dimusim.breakup_against_lifetime(
+            scenario, [time / fs for time in seconds], overrides=changes
+        )
+        rows = [(time_text(time), number(value)) for time, value in zip(seconds, values, strict=True)]
+        print(as_text([Table(("1S lifetime", "breakup (n_max -> infinity)"), rows, labels=0)]))
+    if breakup is not None:
+        error: Any = tuple(errors or [0.0])
+        found = dimusim.lifetime_from_breakup(scenario, breakup, error, overrides=changes)
+        best, low, high = (time_text(x * fs) if 0 < x < math.inf else "no bound" for x in found)
+        print(f"1S lifetime: {best}, with the interval from {low} to {high}")

@@ -1,0 +1,50 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+ScenarioFile = Annotated[
+    Path, typer.Argument(metavar="SCENARIO.toml", help="The scenario.", show_default=False)
+]
+ResultFile = Annotated[
+    Path, typer.Argument(metavar="OUT.h5", help="A result or a sweep.", show_default=False)
+]
+Output = Annotated[Path, typer.Option("-o", "--output", help="The file to write.", show_default=False)]
+OptionalOutput = Annotated[Path | None, typer.Option("-o", "--output", help="The HDF5 file to write.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help='Change a key, as in beam.momentum="1 GeV". Repeatable.'),
+]
+Keys = Annotated[list[str] | None, typer.Option("-k", "--key", help="A yield, such as 2P. Repeatable.")]
+Atom = Annotated[str, typer.Option(help="dimuonium or pionium.")]
+Screening = Annotated[str, typer.Option(help="moliere, salvat, thomas-fermi, yukawa, or a form-factor file.")]
+Model = Annotated[str, typer.Option(help="born or eikonal.")]
+TargetElectrons = Annotated[bool, typer.Option("--target-electrons", help="Add scattering on the electrons.")]
+Momentum = Annotated[str | None, typer.Option(help='The atom\'s momentum, as in "788 MeV".')]
+Axis = Annotated[str, typer.Option(help="The quantisation axis: beam or transfer.")]
+Method = Annotated[str, typer.Option(help="auto, dewangan, afanasyev-tarasov or alizzi.")]
+
+
+def overrides(settings: list[str] | None) -> dict[str, Any]:
+    from dimusim.scenario.overrides import parse_assignment
+
+    return dict(parse_assignment(text) for text in settings or [])
+
+
+def screening_input(text: str) -> Any:
+    """A name, a file, or a TOML table as a scenario would give it."""
+    if text.lstrip().startswith("{"):
+        return overrides([f"screening={text}"])["screening"]
+    return {"file": text} if Path(text).suffix else text
+
+
+def beta_from(momentum: str, atom: str) -> float:
+    from dimusim.atom.species import find_species
+    from dimusim.scenario.momentum import parse_spectrum
+    from dimusim.support.errors import located
+
+    species = find_species(atom)
+    with located("--momentum"):
+        return parse_spectrum("momentum", momentum, species, Path())[0].beta_at(0.5)

@@ -1,0 +1,59 @@
+"""Commands that read results."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import dimusim
+from dimusim.cli.options import Keys, Output, ResultFile
+from dimusim.support.errors import choose, located
+from dimusim.support.files import replacing, require_writable
+
+
+def show(
+    result: ResultFile,
+    output_format: Annotated[str, typer.Option("--format", help="table, csv or json.")] = "table",
+    keys: Keys = None,
+    rows: Annotated[int | None, typer.Option(min=1, help="The most scan points in a table.")] = None,
+) -> None:
+    """Print a result or a sweep as a table, CSV or JSON."""
+    output_format = choose(output_format, ("table", "csv", "json"), "format")
+    data = dimusim.load(result)
+    if output_format == "table":
+        print(data.summary(keys, rows or (5 if isinstance(data, dimusim.Sweep) else None)))
+    else:
+        print(data.to_csv(keys=keys) if output_format == "csv" else data.to_json(keys=keys), end="")
+
+
+def plot(
+    output: Output,
+    result: Annotated[Path | None, typer.Argument(metavar="OUT.h5", help="A result or a sweep.")] = None,
+    kind: Annotated[
+        str,
+        typer.Option(
+            help="outcomes, populations, pulls, map, vertices, breakup-depth, xrays, matrix, candidates, or "
+            "form-factors, which needs no file and takes pairs as keys, such as 1S:2P+1."
+        ),
+    ] = "outcomes",
+    keys: Keys = None,
+) -> None:
+    """Draw a figure as PNG, PDF or SVG."""
+    with located(output):
+        image_format = choose(output.suffix[1:], ("png", "pdf", "svg"), "file ending")
+    path = require_writable(output, result)
+    from dimusim.analysis.plots.figures import make_figure
+
+    figure = make_figure(None if result is None else dimusim.load(result), kind, keys)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=image_format, dpi=200)
+
+
+def report(result: ResultFile, output: Output) -> None:
+    """Write one self-contained HTML page."""
+    dimusim.report(result, output)
+
+
+def merge(results: Annotated[list[Path], typer.Argument(metavar="RUN.h5...")], output: Output) -> None:
+    """Add up independent runs of one scenario."""
+    print(dimusim.merge(results, output).summary())

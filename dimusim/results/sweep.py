@@ -1,0 +1,199 @@
+"""Results on a grid over scenario keys."""
+
+import itertools
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+
+from dimusim.results import exports
+from dimusim.results.keys import HEADLINE, table_keys
+from dimusim.results.result import Result
+from dimusim.results.result_file import PER_ATOM, read_fields, write_result
+from dimusim.support import display, hdf5
+from dimusim.support.arrays import Floats
+from dimusim.support.display import Block, Heading, Table, number, spread_rows, with_error
+from dimusim.support.errors import InputError, choose, optional_import
+from dimusim.support.files import PathLike
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GridYields:
+    """One solver's yields, as arrays [axis 1, axis 2, ..., scan point]."""
+
+    _members: Sequence[Any]
+    _shape: tuple[int, ...]
+
+    def __getitem__(self, key: str) -> Floats:
+        return self._stack(lambda member: member[key])
+
+    def error(self, key: str) -> Floats:
+        return self._stack(lambda member: member.error(key))
+
+    def interval(self, key: str, confidence: float = 0.95) -> tuple[Floats, Floats]:
+        ends = self._stack(lambda member: np.transpose(member.interval(key, confidence)))
+        return ends[..., 0], ends[..., 1]
+
+    def _stack(self, values: Callable[[Any], Floats]) -> Floats:
+        stacked = np.array([values(member) for member in self._members])
+        return stacked.reshape(*self._shape, *stacked.shape[1:])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    axes: dict[str, list[str]]
+    """The labels along each scenario key."""
+    results: tuple[Result, ...]
+    """One for each point, with the last axis changing fastest."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.axes.values())
+
+    @property
+    def title(self) -> str:
+        return self.results[0].title
+
+    @property
+    def thickness_um(self) -> Floats:
+        return GridYields(self.results, self.shape)._stack(lambda result: result.thickness_um)
+
+    @property
+    def exact(self) -> GridYields:
+        return GridYields([result.exact for result in self.results], self.shape)
+
+    @property
+    def converged(self) -> GridYields:
+        return GridYields([result.converged for result in self.results], self.shape)
+
+    @property
+    def monte_carlo(self) -> GridYields | None:
+        """None unless every point has atoms."""
+        members = [result.monte_carlo for result in self.results]
+        return GridYields(members, self.shape) if all(members) else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(text for result in self.results for text in result.warnings))
+
+    def at(self, *labels: object) -> Result:
+        """The result at one label of each axis, as in `sweep.at("Al", "788 MeV")`."""
+        if len(labels) != len(self.axes):
+            raise InputError(
+                f"{len(labels)} labels for {len(self.axes)} axes. Give one for each of {list(self.axes)}."
+            )
+        pairs = zip(labels, self.axes.items(), strict=True)
+        index = [known.index(choose(label_of(label), known, name)) for label, (name, known) in pairs]
+        return self.results[int(np.ravel_multi_index(index, self.shape))]
+
+    def summary(self, keys: Sequence[str] | None = None, rows: int | None = 1) -> str:
+        """With at most `rows` of each point's scan; None gives all."""
+        return display.as_text(self._blocks(keys, rows))
+
+    def to_csv(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:
+        """One row for each point and thickness."""
+        return exports.to_csv(self._rows(keys), path)
+
+    def to_json(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:
+        points = [{"labels": labels} | exports.document(result, keys) for labels, result in self._points()]
+        return exports.to_json({"title": self.title, "axes": self.axes, "points": points}, path)
+
+    def to_pandas(self, keys: Sequence[str] | None = None) -> Any:
+        return optional_import("pandas").DataFrame(self._rows(keys)).set_index([*self.axes, "thickness_um"])
+
+    def to_xarray(self, keys: Sequence[str] | None = None) -> Any:
+        """The last dimension is `thickness_um` if all points share their scan, and else `point`."""
+        columns = self._columns(keys)
+        thickness = columns.pop("thickness_um")
+        is_shared = bool(np.all(thickness == self.results[0].thickness_um))
+        dimensions = [*self.axes, "thickness_um" if is_shared else "point"]
+        scan = ("thickness_um", self.results[0].thickness_um) if is_shared else (dimensions, thickness)
+        variables = {name: (dimensions, values, {"units": PER_ATOM}) for name, values in columns.items()}
+        coordinates = {**self.axes, "thickness_um": (*scan, {"units": "um"})}
+        return optional_import("xarray").Dataset(variables, coordinates, {"title": self.title})
+
+    def __repr__(self) -> str:
+        return f"<Sweep {self.title!r}: {' x '.join(f'{len(v)} {name}' for name, v in self.axes.items())}>"
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._blocks(None, 1))
+
+    def _points(self) -> list[tuple[tuple[str, ...], Result]]:
+        return list(zip(itertools.product(*self.axes.values()), self.results, strict=True))
+
+    def _columns(self, keys: Sequence[str] | None) -> dict[str, Floats]:
+        names = exports.chosen_keys(keys, table_keys(min(result.n_max for result in self.results)))
+        tables = [exports.columns(result, names) for result in self.results]
+        return {
+            name: GridYields(tables, self.shape)[name] for name in tables[0] if all(name in t for t in tables)
+        }
+
+    def _rows(self, keys: Sequence[str] | None) -> dict[str, Any]:
+        labels = np.repeat(
+            [labels for labels, _ in self._points()], len(self.results[0].thickness_um), axis=0
+        )
+        values = {name: column.ravel() for name, column in self._columns(keys).items()}
+        return dict(zip(self.axes, labels.T, strict=True)) | values
+
+    def _blocks(self, keys: Sequence[str] | None, rows: int | None) -> list[Block]:
+        remarks = [*self._checks(), *self._notes(), *(f"Warning: {text}" for text in self.warnings)]
+        return [Heading(self.title), self._table(keys, rows), "\n".join(remarks)]
+
+    def _notes(self) -> list[str]:
+        return list(dict.fromkeys(note for result in self.results for note in result.notes))
+
+    def _table(self, keys: Sequence[str] | None, rows: int | None) -> Table:
+        usual = [
+            "survived",
+            "annihilated",
+            "excited",
+            *["2P"] * all(result.n_max > 1 for result in self.results),
+        ]
+        names, body = exports.chosen_keys(keys, usual), []
+        for labels, result in self._points():
+            breakup, error = result.converged["breakup"], result.converged.error("breakup")
+            for i in spread_rows(len(breakup), rows):
+                values = (number(result.exact[key][i]) for key in names)
+                body.append(
+                    [*labels, f"{result.thickness_um[i]:.5g}", with_error(breakup[i], error[i]), *values]
+                )
+        header = [*self.axes, "thickness (um)", "converged breakup", *names]
+        shown = (
+            f", {len(body) // len(self.results)} of {len(breakup)} scan points" if len(breakup) > 1 else ""
+        )
+        return Table(header, body, f"Yields per initial atom (master equation{shown})", len(self.axes))
+
+    def _checks(self) -> list[str]:
+        verdicts = {", ".join(labels): result.solvers_agree for labels, result in self._points()}
+        failed = [labels for labels, agrees in verdicts.items() if agrees is False]
+        if failed:
+            return [f"DISAGREEMENT beyond statistics between the two solvers at: {'; '.join(failed)}."]
+        return ["The Monte Carlo agrees with the master equation at every point."] * any(verdicts.values())
+
+
+def label_of(value: object) -> str:
+    """A value of an axis as text."""
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key}={label_of(item)}" for key, item in value.items())
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def write_sweep(file: h5py.File, sweep: Sweep) -> None:
+    hdf5.write_text(file, "axes", json.dumps(sweep.axes))
+    dimensions = [*sweep.axes, "scan point"]
+    grids = {"thickness": sweep.thickness_um, "converged/breakup": sweep.converged["breakup"]}
+    for name, values in (grids | {f"exact/{key}": sweep.exact[key] for key in HEADLINE}).items():
+        hdf5.write_array(file, name, values, "um" if name == "thickness" else PER_ATOM)
+        for dimension, label in zip(file[name].dims, dimensions, strict=True):
+            dimension.label = label
+    for index, result in enumerate(sweep.results):
+        write_result(file.create_group(f"points/{index}"), result)
+
+
+def read_sweep(file: h5py.File) -> Sweep:
+    axes = json.loads(hdf5.read_text(file["axes"]))
+    count = int(np.prod([len(labels) for labels in axes.values()]))
+    return Sweep(axes, tuple(Result(**read_fields(file[f"points/{index}"])) for index in range(count)))
