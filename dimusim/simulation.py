@@ -92,7 +92,7 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
     cautions, n_max = advice.range_warnings(scenario), scenario.physics.n_max
     if n_max < (needed := convergence.needed_n_max(scenario.beam.initial, n_max)):
         cautions.append(
-            f"n_max = {n_max} is too small to extrapolate from for this beam, so the converged yields are the raw "
+            f"n_max = {n_max} is too small to extrapolate, so the converged yields are the raw "
             f"ones, with all of above_n_max as their error. Extrapolation needs physics.n_max = {needed}."
         )
     return cautions
@@ -120,6 +120,6 @@ def _require_room_for_events(scenario: Scenario, path: Path | None) -> None:
     needed, free = scenario.monte_carlo.atoms * EVENT_BYTES, shutil.disk_usage(path.parent).free
     if needed > free:
         raise InputError(
-            f"monte_carlo.events: they need {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free for {path}. "
+            f"monte_carlo.events: they need {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free. "
             "Use fewer atoms, or another disk."
         )

@@ -1,4 +1,4 @@
-"""1S into the continuum, from the closed-form Coulomb amplitude. It shares nothing with the bound-state code."""
+"""1S into the continuum, from the closed-form Coulomb amplitude. It is a check on the bound-state code."""
 
 import numpy as np
 

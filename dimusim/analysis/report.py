@@ -21,7 +21,7 @@ from dimusim.support.version import __version__
 
 
 def report(source: Result | Sweep | PathLike, output: PathLike) -> None:
-    """Write a page with the scenario, headline yields, figures, warnings and provenance. It needs no network."""
+    """Write a page with the scenario, headline yields, figures, warnings and provenance, all in one file."""
     require_writable(output, None if isinstance(source, Result | Sweep) else source)
     data: Result | Sweep = source if isinstance(source, Result | Sweep) else load(source)
     first = data if isinstance(data, Result) else data.results[0]

@@ -74,12 +74,12 @@ def sweep_axes(source: Source, more: Mapping[str, Any] | None = None) -> dict[st
     with source.named_in_errors(), located("sweep"):
         axes = dict(_flattened(lower_case_keys(source.table).get("sweep", {}))) | dict(_flattened(more or {}))
         if not axes:
-            raise InputError('there is nothing to vary. Add [sweep] with "layer.1.material" = ["Be", "Al"].')
+            raise InputError('nothing is varied. Add [sweep] with "layer.1.material" = ["Be", "Al"].')
         size = math.prod(len(values) for values in axes.values())
         if size > limits.SWEEP_POINTS or len(axes) > _MOST_AXES:
             raise InputError(
-                f"{size:,} points on {len(axes)} axes pass the limit of {limits.SWEEP_POINTS:,} on {_MOST_AXES}. "
-                "Use fewer values; a thickness scan counts as one point."
+                f"{size:,} points on {len(axes)} axes pass the limit of {limits.SWEEP_POINTS:,} on "
+                f"{_MOST_AXES}. Use fewer values; a thickness scan counts as one point."
             )
     return axes
 

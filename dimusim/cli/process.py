@@ -1,5 +1,6 @@
 """The process around a command: exit status, messages and Ctrl-C."""
 
+import gc
 import io
 import os
 import signal
@@ -26,11 +27,13 @@ def main() -> NoReturn:
         signal.signal(name, _stop)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(100_000)  # searching numba and SciPy for garbage as they load slows short runs
     status = [1]
     command = threading.Thread(target=lambda: status.append(execute(sys.argv[1:])))
     command.start()
     while command.is_alive():
         command.join(0.2)
+    gc.freeze()
     sys.exit(status[-1])
 
 

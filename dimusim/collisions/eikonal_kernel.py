@@ -65,7 +65,7 @@ def build_kernel(collision: Collision, largest_s: float, step: float, highest_m:
     phase = Phase(collision, largest_s)
     size = int(np.log(largest_s / _SMALLEST_S) / step) + 1
     s = _SMALLEST_S * np.exp(step * np.arange(size))
-    # Amplitudes are as smooth in b as the densities in s, but need no interpolation: every other point will do.
+    # Amplitudes are as smooth in b as the densities in s, but need no interpolation: half the points do.
     ridges = np.arange(0, int(np.log(2 * phase.reach / _SMALLEST_S) / step), 2)
     b = _SMALLEST_S / 2 * np.exp(step * ridges)
 

@@ -41,7 +41,7 @@ class Collision:
             raise InputError("the eikonal model does not use form factors. Use method='auto'.")
         if self.coupling > limits.EIKONAL_COUPLING:
             raise InputError(
-                f"Z alpha / beta is {self.coupling:.3g} on {symbol(self.z)}, past the eikonal model's limit of "
+                f"Z alpha / beta is {self.coupling:.3g} on {symbol(self.z)}, past the model's limit of "
                 f"{limits.EIKONAL_COUPLING:g}. Use faster atoms."
             )
 

@@ -44,7 +44,7 @@ class Database:
         """What `dimusim db info` prints."""
         lines = [
             f"{self.path}: database, format {self.format_version}, written by dimusim {self.code_version}",
-            f"Form factors and cross sections for n_max = {self.n_max} ({len(all_states(self.n_max))} states)",
+            f"Form factors and cross sections: n_max = {self.n_max} ({len(all_states(self.n_max))} states)",
         ]
         for inputs in self.tables.values():
             velocity = "any beta" if inputs["model"] == "born" else f"beta = {inputs['beta']:.6f}"

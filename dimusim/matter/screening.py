@@ -153,5 +153,5 @@ class TabulatedScreening(Screening):
         if abs(self.f[0] - z) > 0.1:
             raise InputError(
                 f"the form factor starts at f(0) = {self.f[0]:g}, but a neutral {symbol(z)} atom has {z}. "
-                f'Give each element its own, as in {{ {symbol(z)} = {{ file = "..." }}, default = "salvat" }}.'
+                f'Give one for each element: {{ {symbol(z)} = {{ file = "..." }}, default = "salvat" }}.'
             )

@@ -52,6 +52,6 @@ class Budget:
         header = ["thickness (um)", self.key, *errors, *self.by_screening]
         return [
             Table(header, body, f"Uncertainty budget of {self.key}, per initial atom", labels=0),
-            "Statistics: one sigma of the Monte Carlo; the value is from the master equation, and free of it.\n"
+            "Statistics: one sigma of the Monte Carlo; the value, from the master equation, is free of it.\n"
             "Truncation: the error left after extrapolating n_max. Screening: the range of the models shown.",
         ]

@@ -16,8 +16,8 @@ KEYS = (*OUTCOMES, "excited")
 TRUNCATIONS = 4  # n_max, and the three below it
 SMALLEST_N_MAX = 6
 UNSEEN_SHARE = 0.5
-# Those of the cross sections and of the solver.
-_RELATIVE_FLOOR, _ABSOLUTE_FLOOR = 1e-7, 1e-11
+# No error is stated below what the tables and the solver are good for.
+_RELATIVE_FLOOR, _ABSOLUTE_FLOOR = 1e-5, 1e-11
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +85,7 @@ def converge(nested: list[Yields], n_max: int) -> ConvergedYields:
             lowest = nested[0]["ionized"] if key == "breakup" else raw[key]
             series = np.array([yields[key] for yields in nested])
             values[key], errors[key] = extrapolate(series, n_max, lowest, unknown)
-        # In a long gap the shells up to n_max may cascade and decay while higher ones live on: no fit sees that.
+        # In a long gap the shells up to n_max may cascade while higher ones live on. No fit sees that.
         for key in set(KEYS) - {"breakup"}:
             decay = key if key == "constituent_decay" else "annihilated"
             errors[key] = errors[key] + UNSEEN_SHARE * np.abs(values[decay] - raw[decay])

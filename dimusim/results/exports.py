@@ -26,7 +26,7 @@ def chosen_keys(keys: Sequence[str] | None, default: Sequence[str]) -> list[str]
 
 
 def columns(result: Result, keys: Sequence[str] | None) -> dict[str, Floats]:
-    """`KEY` is from the master equation, `KEY_mc` from the Monte Carlo, `KEY_converged` for n_max -> infinity."""
+    """KEY is from the master equation, KEY_mc from the Monte Carlo, KEY_converged for n_max -> infinity."""
     table = {"thickness_um": result.thickness_um}
     for key in chosen_keys(keys, table_keys(result.n_max)):
         table[key] = result.exact[key]

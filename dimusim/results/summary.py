@@ -54,6 +54,8 @@ def checks(result: Result) -> list[str]:
             lines.append(f"DISAGREEMENT beyond statistics between the two solvers: {where} ({pull}).")
         if len(result.thickness_um) > 1:
             lines.append("All scan points share the same atoms, so their Monte Carlo errors are correlated.")
+    if result.scenario["beam"]["initial"] == "nS":
+        lines.append("The tail of nS above n_max counts as breakup where it is born, but not when converged.")
     if result.spectrum_error:
         lines.append(f"The master equation integrates the spectrum to {result.spectrum_error:.0e} or better.")
     return lines

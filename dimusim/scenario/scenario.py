@@ -120,8 +120,8 @@ def parse_scenario(table: Mapping[str, Any], folder: Path, spare_seed: int) -> S
     )
     if scenario.result_cells > limits.RESULT_CELLS:
         raise InputError(
-            f"the result would hold {scenario.result_cells:,} numbers, past the limit of {limits.RESULT_CELLS:,}. "
-            "Use fewer scan points, layers or output.depth_bins, or a lower physics.n_max."
+            f"the result would hold {scenario.result_cells:,} numbers, past the limit of "
+            f"{limits.RESULT_CELLS:,}. Use fewer scan points, layers or depth bins, or a lower n_max."
         )
     scenario.needed_tables()
     return scenario

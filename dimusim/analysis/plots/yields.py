@@ -84,7 +84,8 @@ def pulls(result: Result, keys: Sequence[str] | None = None, *, ax: Axes | None 
         lower.set_xlabel(Scan(result).decorate(ax) + "; the points share their atoms")
         ax.margins(x=0.02)
     else:
-        lower.set_xticks(range(len(names)), names, rotation=40, ha="right", fontsize="small")
+        labels = [key.replace("_", "\n", 1) for key in names]
+        lower.set_xticks(range(len(names)), labels, rotation=90, fontsize="small")
         scale_logarithmic(ax, [result.exact[key] for key in names], decades=8)
     ax.tick_params(labelbottom=False)
     return finish(ax, "", PER_ATOM, "Monte Carlo (points) and master equation (lines)")

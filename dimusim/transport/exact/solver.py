@@ -20,6 +20,7 @@ from dimusim.transport.spectrum import Line
 LARGEST_LADDER = 700  # states
 SPECTRUM_TOLERANCE = 1e-6  # relative, for yields above _SMALL_YIELD
 _SMALL_YIELD = 1e-3
+_ROUNDING = 1e-11
 _ORDERS = (3, 6, 12, 24, 48, 96)
 _PROPAGATOR_BYTES = 1.5e9
 
@@ -46,7 +47,8 @@ def solve(flight: Flight) -> Solution:
         worst = max(np.max(change / scale) for change, scale in zip(changes, scales, strict=True))
         if worst <= tolerance:
             break
-    return Solution(fine, order, max(float(change.max()) for change in changes), worst <= tolerance)
+    error = max(_ROUNDING, *(float(change.max()) for change in changes))
+    return Solution(fine, order, error, worst <= tolerance)
 
 
 def solve_truncated(flight: Flight, n_max: int, order: int) -> Tallies:

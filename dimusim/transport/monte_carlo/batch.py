@@ -101,7 +101,7 @@ def choose(batch: Batch, live: int, table: JumpTable) -> None:
 
 @compiled
 def count(batch: Batch, live: int, line_terms: Ints, tally: Ints) -> None:
-    """An atom that has left the layer is counted too, in the spare last row: that is cheaper than a branch."""
+    """An atom that has left the layer is counted in the spare last row, which is cheaper than a branch."""
     states = uint64(line_terms.shape[1])
     for i in range(live):
         checkpoint, before, code = batch.checkpoint[i], batch.state[i], uint64(batch.code[i])

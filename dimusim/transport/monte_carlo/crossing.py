@@ -1,6 +1,6 @@
-"""The kernel: atoms cross one layer. They move in a batch, and one that is done gives its place to the next."""
+"""The kernel: atoms cross one layer. They move in a batch; one that is done makes way for the next."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint32, uint64
@@ -32,7 +32,8 @@ class Atoms(NamedTuple):
     weights: Floats
 
     def select(self, indices: Ints) -> "Atoms":
-        return self._make(values[indices] if len(values) else values for values in self)
+        columns: list[Any] = [values[indices] if len(values) else values for values in self]
+        return Atoms(*columns)
 
 
 class Log(NamedTuple):

@@ -17,6 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: results are then the same on any processor, and with the JIT off.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": True}
+_WITHOUT_COUNTING: dict[str, Any] = _OPTIONS | {"_nrt": False}
 _config: Any = numba.config
 _compiling = threading.Lock()
 
@@ -26,7 +27,7 @@ def compiled(function: F) -> F:
 
     In exchange numba counts no references in it, which would take longer than the work itself.
     """
-    return cast(F, numba.njit(**_OPTIONS | {"_nrt": False})(function))
+    return cast(F, numba.njit(**_WITHOUT_COUNTING)(function))
 
 
 def allocating(function: F) -> F:
