@@ -85,9 +85,20 @@ def converge(nested: list[Yields], n_max: int) -> ConvergedYields:
             lowest = nested[0]["ionized"] if key == "breakup" else raw[key]
             series = np.array([yields[key] for yields in nested])
             values[key], errors[key] = extrapolate(series, n_max, lowest, unknown)
+        _share_out(values, raw)
         # In a long gap the shells up to n_max may cascade while higher ones live on. No fit sees that.
         for key in set(KEYS) - {"breakup"}:
             decay = key if key == "constituent_decay" else "annihilated"
             errors[key] = errors[key] + UNSEEN_SHARE * np.abs(values[decay] - raw[decay])
     floors = {key: _RELATIVE_FLOOR * np.minimum(raw[key], 1 - raw[key]) + _ABSOLUTE_FLOOR for key in KEYS}
     return ConvergedYields(values, {key: errors[key] + floors[key] for key in KEYS})
+
+
+def _share_out(values: dict[str, Floats], raw: Mapping[str, Floats]) -> None:
+    """Make the other outcomes gain just what breakup loses, which clipping may have upset."""
+    gains = {key: values[key] - raw[key] for key in OUTCOMES if key != "breakup"}
+    gained, lost = np.sum(list(gains.values()), axis=0), raw["breakup"] - values["breakup"]
+    for key, gain in gains.items():
+        share = np.divide(gain, gained, out=np.full(len(gain), float(key == "survived")), where=gained > 0)
+        values[key] = np.clip(raw[key] + share * lost, 0, 1)
+    values["excited"] = np.minimum(values["excited"], values["survived"])
