@@ -31,7 +31,9 @@ def located(place: object) -> Iterator[None]:
 def suggest(word: object, known: Iterable[str], otherwise: str | None = None) -> str:
     """One sentence that offers the nearest known word, or else all of them."""
     by_lower_case = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(str(word).lower()[:100], by_lower_case, n=1)
+    text = str(word).lower()[:100]
+    completions = [name for name in by_lower_case if len(text) > 2 and name.startswith(text)]
+    close = completions or difflib.get_close_matches(text, by_lower_case, n=1)
     if close:
         return f"Did you mean {by_lower_case[close[0]]!r}?"
     return otherwise or f"Use one of: {', '.join(by_lower_case.values())}."

@@ -1,0 +1,91 @@
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from helpers import assert_same_yields, foil, python
+
+import dimusim
+from dimusim.transport.monte_carlo import solver
+
+SCENARIO = foil(atoms=70_000)
+RUN = f"import dimusim; print(dimusim.run({SCENARIO}).monte_carlo.counts('2P'))"
+KEYS = """
+import sys; sys.path.insert(0, sys.argv[1])
+from dimusim.transport.monte_carlo import streams
+print(streams.atom_keys(streams.seed_words(1), 0, 2))
+"""
+POOLS = f"""
+import multiprocessing, dimusim
+first = dimusim.run({SCENARIO}).monte_carlo.counts("2P")
+for method in ("fork", "spawn"):
+    with multiprocessing.get_context(method).Pool(1) as pool:
+        assert pool.apply(dimusim.run, [{SCENARIO}]).monte_carlo.counts("2P") == first
+print(first)
+"""
+
+
+@pytest.fixture
+def expected():
+    return f"{dimusim.run(SCENARIO).monte_carlo.counts('2P')}\n"
+
+
+@pytest.fixture
+def installation(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(Path(dimusim.__file__).parent, tmp_path / "site" / "dimusim", ignore=ignored)
+
+
+def test_a_read_only_installation_with_no_home(tmp_path, installation, expected):
+    # A file in the place of a folder stops even root from writing there.
+    for folder in [path.parent for path in installation.rglob("__init__.py")]:
+        (folder / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    before = sorted(tmp_path.rglob("*"))
+    code = f"import sys; sys.path.insert(0, sys.argv[1]); {RUN}"
+    home = str(tmp_path / "home")
+    assert python(code, installation.parent, HOME=home, XDG_CACHE_HOME=home, DIMUSIM_CACHE="") == expected
+    assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_fork_and_spawn_pools_after_a_first_run(expected):
+    assert python(POOLS) == expected
+
+
+def test_runs_in_several_threads_at_once():
+    with ThreadPoolExecutor(3) as pool:
+        first, *others = pool.map(dimusim.run, [SCENARIO] * 3)
+    for other in others:
+        assert_same_yields(other.monte_carlo, first.monte_carlo)
+
+
+def test_a_damaged_or_stale_numba_cache_is_not_used(installation, empty_cache):
+    original = python(KEYS, installation.parent)
+    (compiled,) = empty_cache.rglob("*.nbc")
+    whole = compiled.read_bytes()
+    compiled.write_bytes(whole[:100])
+    assert python(KEYS, installation.parent) == original
+    assert python(KEYS, installation.parent) == original
+
+    # An upgrade that keeps the file's size and time, which is all that numba itself looks at.
+    source = installation / "transport" / "monte_carlo" / "streams.py"
+    stamp = source.stat()
+    source.write_text(source.read_text().replace("0x9E3779B97F4A7C15", "0x9E3779B97F4A7C17"))
+    os.utime(source, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
+    assert python(KEYS, installation.parent) != original
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no CPU affinity")
+def test_threads_respect_cpu_affinity(monkeypatch):
+    sizes, allowed = [], os.sched_getaffinity(0)
+    monkeypatch.setattr(
+        solver, "ThreadPoolExecutor", lambda size: sizes.append(size) or ThreadPoolExecutor(size)
+    )
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        dimusim.run(SCENARIO)
+    finally:
+        os.sched_setaffinity(0, allowed)
+    dimusim.run(SCENARIO)
+    assert sizes == [1, min(len(allowed), 3)]
