@@ -34,7 +34,9 @@ def reference(name):
 def form_factors():
     rows, random = reference("form_factors"), np.random.default_rng(1)
     values = (dimusim.form_factor(row["initial"], row["final"], row["q"], row["axis"]) for row in rows)
-    worst("form factors, reference", (f - complex(r["re"], r["im"]) for f, r in zip(values, rows, strict=True)))
+    worst(
+        "form factors, reference", (f - complex(r["re"], r["im"]) for f, r in zip(values, rows, strict=True))
+    )
     for highest in (30, 50):
         differences = []
         for _ in range(150):
@@ -55,7 +57,9 @@ def cross_sections():
     for rtol, name in {1e-7: "Born", 1e-4: "ionisation", 1e-2: "target electrons", 1e-3: "eikonal"}.items():
         worst(f"{name}, reference (relative)", by_tolerance[rtol])
     differences = []
-    for z, axis, *numbers, cm2 in list(csv.reader((DATA / "mumupy_cross_sections.csv").read_text().splitlines()))[1:]:
+    for z, axis, *numbers, cm2 in list(
+        csv.reader((DATA / "mumupy_cross_sections.csv").read_text().splitlines())
+    )[1:]:
         states = np.array([int(number) for number in numbers if number]).reshape(-1, 3)
         value = FUNCTIONS["total" if len(states) == 1 else "transition"](*states, int(z), axis=axis)
         differences.append(value / float(cm2) - 1 if float(cm2) else value)
@@ -63,7 +67,9 @@ def cross_sections():
 
 
 def ionization():
-    ratios = (dimusim.ionization_cross_section("1S", z) / ground_state_ionization_cm2(Collision(z)) for z in (4, 82))
+    ratios = (
+        dimusim.ionization_cross_section("1S", z) / ground_state_ionization_cm2(Collision(z)) for z in (4, 82)
+    )
     worst("1S ionisation, continuum integral (relative)", (ratio - 1 for ratio in ratios))
     for model, n_max in (("born", 10), ("born", 30), ("eikonal", 10)):
         collision = Collision(82, model=model)
@@ -96,14 +102,27 @@ def eikonal_grids():
 
 def yields():
     results = [(dimusim.run(case["scenario"]), case["exact"]) for case in reference("yields")]
-    worst("yields, reference (relative)", (r.exact[k] / v - 1 for r, exact in results for k, v in exact.items()))
-    for material, thinnest, initial in [("Be", 0.01, "1S"), ("Al", 1e-3, "nS"), ("Pb", 1e-4, "1S"), ("Al", 1e-3, "2P")]:
+    worst(
+        "yields, reference (relative)", (r.exact[k] / v - 1 for r, exact in results for k, v in exact.items())
+    )
+    for material, thinnest, initial in [
+        ("Be", 0.01, "1S"),
+        ("Al", 1e-3, "nS"),
+        ("Pb", 1e-4, "1S"),
+        ("Al", 1e-3, "2P"),
+    ]:
         sizes = {"from": f"{thinnest} um", "to": f"{1e6 * thinnest} um", "points": 49, "spacing": "log"}
-        scenario = aluminium(atoms=0, initial=initial) | {"layer": [{"material": material, "thickness": sizes}]}
+        scenario = aluminium(atoms=0, initial=initial) | {
+            "layer": [{"material": material, "thickness": sizes}]
+        }
         usual, truth = (dimusim.run(scenario, overrides={"physics.n_max": n_max}) for n_max in (10, 25))
-        error, raw = (np.abs(y["breakup"] - truth.converged["breakup"]) for y in (usual.converged, usual.exact))
+        error, raw = (
+            np.abs(y["breakup"] - truth.converged["breakup"]) for y in (usual.converged, usual.exact)
+        )
         remark = f"(raw {raw.max():.1e}; error / estimate at most {np.max(error / usual.converged.error('breakup')):.2f})"
-        report(f"converged breakup, {material}, {initial}, n_max = 10 against 25", f"{error.max():.1e}", remark)
+        report(
+            f"converged breakup, {material}, {initial}, n_max = 10 against 25", f"{error.max():.1e}", remark
+        )
 
 
 if __name__ == "__main__":

@@ -24,6 +24,8 @@ if __name__ == "__main__":
     for material, thickness in FOILS.items():
         scenario = aluminium(atoms=0) | {"layer": [{"material": material, "thickness": thickness}]}
         cells = [f"{material}, {thickness}"]
-        for base, *changed in zip(yields(scenario, {}), *(yields(scenario, one) for one in VARIANTS), strict=True):
+        for base, *changed in zip(
+            yields(scenario, {}), *(yields(scenario, one) for one in VARIANTS), strict=True
+        ):
             cells += [f"{base:.4f}", *(f"{100 * (value / base - 1):+.1f} %" for value in changed)]
         print("|", " | ".join(cells), "|", flush=True)

@@ -34,7 +34,8 @@ def milliseconds(function, n):
 def errors(function, n):
     """Against ball arithmetic, whose error bound is proven."""
     differences = (
-        [np.abs(function(name, *case) - as_shipped("alizzi", *case)).max() for case in cases(n)] for name in METHODS
+        [np.abs(function(name, *case) - as_shipped("alizzi", *case)).max() for case in cases(n)]
+        for name in METHODS
     )
     return [f"{np.max(values):.0e}" for values in differences]
 

@@ -37,7 +37,11 @@ def mumupy_seconds(path):
         for i in random.choice(len(entries), min(SAMPLE, len(entries)), replace=False):
             numbers = [ctypes.c_int(1), ctypes.c_int(1), ctypes.c_double(13), *map(ctypes.c_int, entries[i])]
             theirs = function(*map(ctypes.byref, numbers))
-            assert expected[i] < 1e-28 or abs(theirs / expected[i] - 1) < 1e-3, (entries[i], theirs, expected[i])
+            assert expected[i] < 1e-28 or abs(theirs / expected[i] - 1) < 1e-3, (
+                entries[i],
+                theirs,
+                expected[i],
+            )
         return (time.perf_counter() - start) * len(entries) / min(SAMPLE, len(entries))
 
     distinct = ours._distinct

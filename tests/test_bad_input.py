@@ -110,7 +110,17 @@ PLACES = [
     *("title", "beam", "layer", "physics", "monte_carlo", "output", "output.depth_bins"),
     *(
         f"beam.{key}"
-        for key in ["atom", "spin", "momentum", "energy", "beta_gamma", "initial", "lifetime", "produced_in", "angle"]
+        for key in [
+            "atom",
+            "spin",
+            "momentum",
+            "energy",
+            "beta_gamma",
+            "initial",
+            "lifetime",
+            "produced_in",
+            "angle",
+        ]
     ),
     *(f"layer.1.{key}" for key in ["material", "thickness", "density", "angle", "repeat", "layers"]),
     *(f"physics.{key}" for key in ["n_max", "screening", "model", "target_electrons"]),

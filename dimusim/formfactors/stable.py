@@ -55,19 +55,22 @@ def momentum_functions(orders: range, count: int, s: Floats) -> Floats:
     a, b = order + 1.5, order + 0.5
     cosine = 1 / np.hypot(1, s)
     sine = s * cosine
-    t = (sine - cosine) * (sine + cosine)
     k = np.arange(count)
     degree = 2 * k + a + b
-    diagonal = (b * b - a * a) / (degree * (degree + 2))
     coupling = 2 / degree * np.sqrt(k * (k + a) * (k + b) * (k + a + b) / (degree**2 - 1))
+    # Reinsch's form of the recurrence in t = (s^2 - 1)/(s^2 + 1). It follows the departure from the known
+    # ratio psi_(k+1)/psi_k at t = -1, where the plain form loses k^2 in precision.
+    ratio = -np.sqrt((k + b + 1) * (k + a + b + 1) * (degree + 3) / ((k + 1) * (k + a + 1) * (degree + 1)))
+    carry = coupling / np.roll(ratio, 1, axis=1)
+    one_plus_t = 2 * sine**2
 
-    values = np.zeros((len(order), count + 1, len(s)))  # the last row stands in for k = -1
+    values, departure = np.zeros((len(order), count, len(s))), np.zeros((len(order), len(s)))
     norm = np.exp(-((a + b + 1) * np.log(2) + betaln(a + 1, b + 1)) / 2)
     values[:, 0] = norm * (2 * sine * cosine) ** order * 4 * cosine**4
     for j in range(count - 1):
-        step = (t - diagonal[:, j, None]) * values[:, j] - coupling[:, j, None] * values[:, j - 1]
-        values[:, j + 1] = step / coupling[:, j + 1, None]
-    return values[:, :count]
+        departure = (one_plus_t * values[:, j] + carry[:, j, None] * departure) / coupling[:, j + 1, None]
+        values[:, j + 1] = ratio[:, j, None] * values[:, j] + departure
+    return values
 
 
 def sum_expansion(coefficients: Floats, orders: range, s: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import uint32, uint64
 
 from dimusim.support.arrays import Floats, Ints
-from dimusim.transport.monte_carlo.grid import Grid, cell_of, search
+from dimusim.transport.monte_carlo.grid import Grid, cell_of, least_thickness, search
 from dimusim.transport.monte_carlo.jit import allocating, compiled
 from dimusim.transport.monte_carlo.jumps import DECAY, JumpTable, pick_code, pick_slot
 from dimusim.transport.monte_carlo.streams import GOLDEN, exponential, mix, uniform
@@ -23,6 +23,7 @@ class Batch(NamedTuple):
     state: Ints
     key: Ints
     x: Floats
+    start: Floats
     done: Ints  # a list of the places that are free
     # Scratch space within a step.
     code: Ints
@@ -30,15 +31,16 @@ class Batch(NamedTuple):
     slot: Ints
     bits: Ints
     mean_free_path: Floats
+    thickness: Floats
     partial_rates: Floats
 
 
 @allocating
 def new_batch() -> Batch:
-    a, b, c = np.empty((5, BATCH), uint32), np.empty((3, BATCH), uint64), np.empty((5, BATCH))
+    a, b, c = np.empty((5, BATCH), uint32), np.empty((3, BATCH), uint64), np.empty((7, BATCH))
     for place in range(BATCH):
         a[2, place] = place
-    return Batch(a[0], a[1], b[0], c[0], a[2], a[3], a[4], b[1], b[2], c[1], c[2:])
+    return Batch(a[0], a[1], b[0], c[0], c[1], a[2], a[3], a[4], b[1], b[2], c[2], c[3], c[4:])
 
 
 @compiled
@@ -74,16 +76,12 @@ def look_up_with_spectrum(
 
 
 @compiled
-def fly(batch: Batch, live: int, grid: Grid) -> None:
-    """To the next jump, and find the checkpoint after it."""
+def fly(batch: Batch, live: int) -> None:
+    """To the next jump."""
     for i in range(live):
         batch.bits[i] = mix(batch.key[i] + GOLDEN)
     for i in range(live):
         batch.x[i] += batch.mean_free_path[i] * exponential(batch.bits[i])
-    for i in range(live):
-        batch.checkpoint[i] = cell_of(grid, batch.x[i])
-    for i in range(live):
-        batch.checkpoint[i] = search(grid, batch.checkpoint[i], batch.x[i])
 
 
 @compiled
@@ -100,8 +98,18 @@ def choose(batch: Batch, live: int, table: JumpTable) -> None:
 
 
 @compiled
-def count(batch: Batch, live: int, line_terms: Ints, tally: Ints) -> None:
+def least_thicknesses(batch: Batch, live: int, scan: Grid) -> None:
+    for i in range(live):
+        batch.thickness[i] = least_thickness(scan, batch.x[i], batch.start[i])
+
+
+@compiled
+def count(batch: Batch, live: int, positions: Floats, grid: Grid, line_terms: Ints, tally: Ints) -> None:
     """An atom that has left the layer is counted in the spare last row, which is cheaper than a branch."""
+    for i in range(live):
+        batch.checkpoint[i] = cell_of(grid, positions[i])
+    for i in range(live):
+        batch.checkpoint[i] = search(grid, batch.checkpoint[i], positions[i])
     states = uint64(line_terms.shape[1])
     for i in range(live):
         checkpoint, before, code = batch.checkpoint[i], batch.state[i], uint64(batch.code[i])

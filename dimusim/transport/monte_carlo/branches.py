@@ -1,4 +1,4 @@
-"""One pass for a scan of an inner layer, or of a layer in which the atoms are born.
+"""One pass for a scan of an inner layer.
 
 An atom crosses the scanned layer once, at its greatest thickness. Its state is then constant over spans of
 scan points. Each span goes on through the later layers as a branch of its own, and counts for its points.
@@ -12,7 +12,7 @@ from numpy import uint64
 
 from dimusim.support.arrays import Ints
 from dimusim.transport.monte_carlo.crossing import Atoms, Log, start_um
-from dimusim.transport.monte_carlo.grid import Grid, locate
+from dimusim.transport.monte_carlo.grid import Grid, least_thickness, locate
 from dimusim.transport.monte_carlo.jit import compiled, kernel
 from dimusim.transport.monte_carlo.jumps import DECAY
 
@@ -28,17 +28,14 @@ def split(
 ) -> tuple[Ints, Ints, Spans]:
     """Count the scanned layer's jumps, and return the (atom, state, span) that each one leaves behind.
 
-    `spans` shrinks to the points at which an atom leaves in its last state. An atom born at a share of the
-    thickest layer is born at the same share of the thinner ones, so that its path in them is shorter.
+    `spans` shrinks to the points at which an atom leaves in its last state.
     """
-    size, thickest = len(log.jumps), scan.end
-    parent, state = np.empty(size, np.uint32), np.empty(size, np.uint16)
+    size = len(log.jumps)
+    parent, state = np.empty(size, np.int64), np.empty(size, np.uint16)
     left, count = Spans(np.empty(size, np.uint16), np.empty(size, np.uint16)), 0
     for i in range(size):
         atom, before, slot = log.jumps[i, 0], log.jumps[i, 1], uint64(count)
-        birth = start_um(atoms, atom, layer)
-        needed = (log.position_um[i] - birth) * (thickest / (thickest - birth))
-        point = locate(scan, min(needed, thickest))
+        point = locate(scan, least_thickness(scan, log.position_um[i], start_um(atoms, atom, layer)))
         counter = _counter(before, log.jumps[i, 2], line_terms)
         if counter >= 0:
             counters[counter, point] += 1

@@ -13,6 +13,7 @@ from dimusim.transport.monte_carlo.batch import (
     count,
     fly,
     jump,
+    least_thicknesses,
     look_up,
     look_up_with_spectrum,
     new_batch,
@@ -32,7 +33,7 @@ class Atoms(NamedTuple):
     weights: Floats
 
     def select(self, indices: Ints) -> "Atoms":
-        columns: list[Any] = [values[indices] if len(values) else values for values in self]
+        columns: list[Any] = [values.take(indices, axis=0) if len(values) else values for values in self]
         return Atoms(*columns)
 
 
@@ -42,15 +43,26 @@ class Log(NamedTuple):
     jumps: Ints  # [jump, (atom, state before, code)]
     position_um: Floats
 
+    @staticmethod
+    def with_room(size: int) -> "Log":
+        return Log(np.empty((size, 3), uint32), np.empty(size))
+
+
+class Histogram(NamedTuple):
+    grid: Grid
+    changes: Ints  # [checkpoint, state or counter], since the checkpoint before
+
 
 @kernel
 def cross_layer(
-    atoms: Atoms, layer: int, table: JumpTable, grid: Grid, line_terms: Ints, tally: Ints, logging: bool
-) -> Log:
-    """Add to tally[checkpoint, state or counter] its change since the checkpoint before."""
+    atoms: Atoms, layer: int, table: JumpTable, line_terms: Ints, depth: Histogram, scan: Histogram, log: Log
+) -> tuple[Log, int]:
+    """Count against depth and, unless `scan` is empty, against the thickness for atoms born in the layer.
+
+    Unless `log` is empty it gets every jump. It is returned, grown if need be, with the number of jumps.
+    """
     states, batch, queue = line_terms.shape[1], new_batch(), np.empty(len(atoms.key), uint32)
-    log, logged = _with_room(Log(np.empty((0, 3), uint32), np.empty(0)), 0, logging * 8 * len(atoms.key)), 0
-    waiting = _enter(atoms, layer, states, grid, tally, queue)
+    waiting, logged = _enter(atoms, layer, states, depth, scan, queue), 0
     live = done = min(waiting, BATCH)
 
     while live:
@@ -59,16 +71,19 @@ def cross_layer(
             look_up_with_spectrum(batch, live, table, states, atoms.node, atoms.weights)
         else:
             look_up(batch, live, table)
-        fly(batch, live, grid)
+        fly(batch, live)
         choose(batch, live, table)
-        if logging:
+        count(batch, live, batch.x, depth.grid, line_terms, depth.changes)
+        if len(scan.changes):
+            least_thicknesses(batch, live, scan.grid)
+            count(batch, live, batch.thickness, scan.grid, line_terms, scan.changes)
+        if len(log.jumps):
             log = _with_room(log, logged, live)
-            logged = _record(batch, live, grid, log, logged)
-        count(batch, live, line_terms, tally)
-        done = jump(batch, live, grid, states)
+            logged = _record(batch, live, depth.grid, log, logged)
+        done = jump(batch, live, depth.grid, states)
         for i in range(done):
             atoms.state[batch.atom[batch.done[i]]] = batch.state[batch.done[i]]
-    return Log(log.jumps[:logged], log.position_um[:logged])
+    return log, logged
 
 
 @compiled
@@ -78,13 +93,16 @@ def start_um(atoms: Atoms, atom: int, layer: int) -> float:
 
 
 @compiled
-def _enter(atoms: Atoms, layer: int, states: int, grid: Grid, tally: Ints, queue: Ints) -> int:
+def _enter(atoms: Atoms, layer: int, states: int, depth: Histogram, scan: Histogram, queue: Ints) -> int:
     """Count the atoms that enter the layer or are born in it, and queue the live ones."""
     waiting = 0
     for i in range(len(atoms.key)):
         state, birth_layer, x = atoms.state[i], atoms.birth_layer[i], start_um(atoms, i, layer)
         is_alive = (state < states) & (birth_layer <= layer)
-        tally[locate(grid, x) if x > 0 else uint64(0), state] += is_alive | (birth_layer == layer)
+        is_counted = is_alive | (birth_layer == layer)
+        depth.changes[locate(depth.grid, x) if x > 0 else uint64(0), state] += is_counted
+        if len(scan.changes):
+            scan.changes[0, state] += is_counted
         queue[uint64(waiting)] = i
         waiting += is_alive
     return waiting
@@ -99,11 +117,16 @@ def _refill(
     for index in range(filled):
         place, i = batch.done[index], queue[uint64(waiting - filled + index)]
         batch.atom[place], batch.state[place] = i, atoms.state[i]
-        batch.key[place], batch.x[place] = atoms.key[i] + shift, start_um(atoms, i, layer)
+        batch.key[place] = atoms.key[i] + shift
+        batch.x[place] = batch.start[place] = start_um(atoms, i, layer)
     for index in range(done - 1, filled - 1, -1):
         place, live = batch.done[index], live - 1
         batch.atom[place], batch.state[place] = batch.atom[live], batch.state[live]
-        batch.key[place], batch.x[place] = batch.key[live], batch.x[live]
+        batch.key[place], batch.x[place], batch.start[place] = (
+            batch.key[live],
+            batch.x[live],
+            batch.start[live],
+        )
     return live, waiting - filled
 
 

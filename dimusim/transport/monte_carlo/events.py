@@ -23,7 +23,14 @@ class Events(NamedTuple):
         count, layer = len(atoms.key), atoms.birth_layer.astype(np.int16)
         unknown = np.full(count, -1, np.int16)
         position_um = faces_um[layer] + (atoms.birth_um if len(atoms.birth_um) else 0)
-        return cls(unknown, unknown.copy(), layer, position_um, beta_gamma, np.zeros(count, np.int32))
+        return cls(
+            unknown,
+            unknown.copy(),
+            layer,
+            position_um,
+            np.broadcast_to(beta_gamma, count).copy(),
+            np.zeros(count, np.int32),
+        )
 
     def finish(self, atoms: Atoms, states: int, faces_um: Floats) -> None:
         survived = atoms.state < states

@@ -53,3 +53,12 @@ def search(grid: Grid, cell: Any, x: float) -> Any:
 def locate(grid: Grid, x: float) -> Any:
     """The first checkpoint at or after x; past the last one, their number."""
     return search(grid, cell_of(grid, x), x)
+
+
+@compiled
+def least_thickness(grid: Grid, x: float, birth_um: float) -> float:
+    """The thickness of a scanned layer from which on a jump at x, in the thickest, happens inside it.
+
+    An atom is born at the same share of every thickness, so its path scales with the thickness.
+    """
+    return min((x - birth_um) * grid.end / (grid.end - birth_um), grid.end) if x <= grid.end else np.inf

@@ -11,9 +11,11 @@ from dimusim.support.arrays import available_cores
 from dimusim.support.progress import progress_bar
 from dimusim.transport.flight import Flight, Tallies
 from dimusim.transport.monte_carlo.events import Events
-from dimusim.transport.monte_carlo.stack import Stack, Tally
+from dimusim.transport.monte_carlo.stack import Stack
+from dimusim.transport.monte_carlo.tally import Tally
 
 CHUNK = 2**15
+_CHUNKS_PER_TASK = 8
 
 
 def simulate(
@@ -25,9 +27,12 @@ def simulate(
 ) -> Tallies:
     """`on_events` gets the events of one chunk after another, in the order of the atoms."""
     stack = Stack(flight, seed)
-    # Long stacks get short chunks, so that progress and Ctrl-C stay prompt.
+    # Long stacks get short chunks, so that progress and Ctrl-C stay prompt. Short ones get several in a task,
+    # or the threads would wait on each other for the interpreter.
     chunk = CHUNK // (1 + len(flight.materials) // 200)
     threads = min(threads or available_cores(), -(-atoms // chunk))
+    most = 1 if on_events else _CHUNKS_PER_TASK // len(flight.materials)
+    task = chunk * max(1, min(most, atoms // (16 * threads * chunk)))
     idle: SimpleQueue[Tally] = SimpleQueue()
 
     def work(first: int, count: int) -> Events | None:
@@ -36,7 +41,8 @@ def simulate(
         except Empty:
             tally = Tally(stack)
         with np.errstate(over="ignore"):  # the hash wraps around, which NumPy reports when the JIT is off
-            events = tally.add_chunk(first, count, on_events is not None)
+            for start in range(first, first + count, chunk):
+                events = tally.add_chunk(start, min(chunk, first + count - start), on_events is not None)
         idle.put(tally)
         return events
 
@@ -44,8 +50,8 @@ def simulate(
     pool = ThreadPoolExecutor(threads)
     try:
         with progress_bar("Monte Carlo", atoms, "atom") as bar:
-            for first in range(0, atoms, chunk):
-                count = min(chunk, atoms - first)
+            for first in range(0, atoms, task):
+                count = min(task, atoms - first)
                 pending.append((count, pool.submit(work, first, count)))
                 while pending and (len(pending) > 2 * threads or first + count == atoms):
                     done, future = pending.popleft()
