@@ -7,9 +7,9 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from common import aluminium, report
 
 import dimusim
+from common import aluminium, report
 from dimusim.analysis.continuum import ground_state_ionization_cm2
 from dimusim.collisions import eikonal, table
 from dimusim.collisions.high_shells import HighShells
@@ -119,7 +119,8 @@ def yields():
         error, raw = (
             np.abs(y["breakup"] - truth.converged["breakup"]) for y in (usual.converged, usual.exact)
         )
-        remark = f"(raw {raw.max():.1e}; error / estimate at most {np.max(error / usual.converged.error('breakup')):.2f})"
+        covered = np.max(error / usual.converged.error("breakup"))
+        remark = f"(raw {raw.max():.1e}; error / estimate at most {covered:.2f})"
         report(
             f"converged breakup, {material}, {initial}, n_max = 10 against 25", f"{error.max():.1e}", remark
         )

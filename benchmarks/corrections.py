@@ -1,10 +1,9 @@
-"""How much multi-photon exchange and target electrons move the yields. It prints docs/corrections.md's table."""
+"""How much multi-photon exchange and target electrons move the yields."""
 
 import warnings
 
-from common import aluminium
-
 import dimusim
+from common import aluminium
 
 VARIANTS = (
     {"physics.model": "eikonal"},

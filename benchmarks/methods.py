@@ -1,8 +1,8 @@
 """The four form-factor methods against n: their time, and their error in plain double precision."""
 
 import numpy as np
-from common import median_times
 
+from common import median_times
 from dimusim.formfactors.angular import multipole_orders
 from dimusim.formfactors.methods import METHODS, PAPER_METHODS, radial_integrals
 from dimusim.formfactors.precision import LevelPair, evaluate

@@ -1,10 +1,10 @@
 """The Monte Carlo on 100 um of aluminium at n_max = 10: against the baseline, on threads, and in scans."""
 
 import numpy as np
-from baseline import baseline, baseline_tables
-from common import aluminium, flight_of, median_times, report, scan
 
 import dimusim
+from baseline import baseline, baseline_tables
+from common import aluminium, flight_of, median_times, report, scan
 from dimusim.transport.monte_carlo.solver import simulate
 
 ATOMS = 10_000_000

@@ -11,9 +11,9 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from common import aluminium, flight_of, median_times, report, scan
 
 import dimusim
+from common import aluminium, flight_of, median_times, report, scan
 from dimusim.collisions.setup import Collision
 from dimusim.collisions.table import build_tables, with_ionization
 from dimusim.results.convergence import TRUNCATIONS

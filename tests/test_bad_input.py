@@ -1,13 +1,13 @@
 import contextlib
 
 import pytest
-from helpers import SMALL_TOML, foil, small_scenario
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dimusim
 from dimusim.scenario.source import read_source
 from dimusim.support import limits
+from helpers import SMALL_TOML, foil, small_scenario
 
 AL = '{ material = "Al", thickness = "1 um" }'
 SCAN = '{ material = "Al", thickness = ["1 um", "2 um"] }'

@@ -2,7 +2,6 @@ import csv
 
 import numpy as np
 import pytest
-from helpers import DATA, assert_close, reference
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import constants, integrate, special
@@ -10,6 +9,7 @@ from scipy import constants, integrate, special
 import dimusim
 from dimusim.analysis.continuum import ground_state_ionization_cm2
 from dimusim.cross_sections import make_collision
+from helpers import DATA, assert_close, reference
 
 FUNCTIONS = {
     "total": dimusim.total_cross_section,

@@ -6,9 +6,9 @@ import os
 import subprocess
 
 import pytest
-from helpers import COMMAND, ROOT, assert_close, python, small_scenario
 
 import dimusim
+from helpers import COMMAND, ROOT, assert_close, python, small_scenario
 
 EXAMPLES = sorted(path.stem for path in (ROOT / "scenarios").glob("*.toml"))
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from helpers import assert_close, foil
 
 import dimusim
+from helpers import assert_close, foil
 
 
 @pytest.mark.parametrize(

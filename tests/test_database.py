@@ -3,11 +3,11 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import SMALL_TOML, assert_close, assert_same_yields, foil
 
 import dimusim
 from dimusim.atom.states import all_states
 from dimusim.database import cache
+from helpers import SMALL_TOML, assert_close, assert_same_yields, foil
 
 
 @pytest.fixture(scope="module")

@@ -2,9 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from helpers import ROOT, assert_close, foil, small_scenario, stack
 
 import dimusim
+from helpers import ROOT, assert_close, foil, small_scenario, stack
 
 PIONIUM = foil("Ni", "95 um", atom="pionium", momentum="4.7 GeV", initial="nS", produced_in=1)
 

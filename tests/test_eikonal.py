@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from helpers import assert_close, assert_same_yields, foil, stack
 from scipy import constants, special
 
 import dimusim
 from dimusim.database import velocities
+from helpers import assert_close, assert_same_yields, foil, stack
 
 EIKONAL = {"model": "eikonal"}
 

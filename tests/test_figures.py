@@ -6,10 +6,10 @@ from xml.etree import ElementTree
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import foil, stack
 
 import dimusim
 from dimusim.analysis.plots.figures import KINDS
+from helpers import foil, stack
 
 TITLE = r"<script>alert(1)</script> & $\bad{$"
 

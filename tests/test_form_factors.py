@@ -3,7 +3,6 @@ import itertools
 import mpmath
 import numpy as np
 import pytest
-from helpers import assert_close, reference
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
@@ -11,6 +10,7 @@ from scipy import special
 import dimusim
 from dimusim.analysis.continuum import odd_continuum_strength
 from dimusim.atom.states import all_states, parse_states
+from helpers import assert_close, reference
 
 PAPER_METHODS = ["dewangan", "afanasyev-tarasov", "alizzi"]
 METHODS = ["auto", *PAPER_METHODS]
@@ -125,7 +125,7 @@ def test_sum_rule(q):
     )
 
 
-# The paper's appendix: the coefficients of q^0, q^2, ... in the numerator, and the denominator (a + b q^2)^2n.
+# The paper's appendix: the numerator's coefficients of q^0, q^2, ..., and the denominator (a + b q^2)^2n.
 APPENDIX = {
     1: ([16], 4, 1),
     2: ([1, -3, 2], 1, 1),

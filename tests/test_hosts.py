@@ -4,10 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from helpers import assert_same_yields, foil, python
 
 import dimusim
 from dimusim.transport.monte_carlo import solver
+from helpers import assert_same_yields, foil, python
 
 SCENARIO = foil(atoms=70_000)
 RUN = f"import dimusim; print(dimusim.run({SCENARIO}).monte_carlo.counts('2P'))"

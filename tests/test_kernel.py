@@ -2,15 +2,15 @@ import json
 
 import numpy as np
 import pytest
-from helpers import assert_close, python, stack
 from hypothesis import given
 from hypothesis import strategies as st
-from random_scenarios import random_scenario
 
 import dimusim
 from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.source import read_source
 from dimusim.transport.monte_carlo import grid, jumps, streams
+from helpers import assert_close, python, stack
+from random_scenarios import random_scenario
 
 SMALLEST, LARGEST = np.uint64(0), np.uint64(2**64 - 1)
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from helpers import OUTCOMES, assert_close, assert_same_yields, foil, reference, stack
-from random_scenarios import random_scenario
 from scipy import constants, integrate, linalg
 
 import dimusim
 from dimusim.atom.radiation import radiative_decays
 from dimusim.atom.species import DIMUONIUM
 from dimusim.transport.exact import solver
+from helpers import OUTCOMES, assert_close, assert_same_yields, foil, reference, stack
+from random_scenarios import random_scenario
 
 MUON_MEV = constants.value("muon mass energy equivalent in MeV")
 ORTHO_S = 6 * constants.hbar / (constants.alpha**5 * MUON_MEV * 1e6 * constants.e)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from helpers import assert_close, assert_same_yields, foil, stack
 
 import dimusim
 from dimusim.matter.materials import find_composition
+from helpers import assert_close, assert_same_yields, foil, stack
 
 
 def exact(layer, **beam):

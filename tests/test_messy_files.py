@@ -1,10 +1,10 @@
 import codecs
 
 import pytest
-from helpers import SMALL_TOML, foil
 
 import dimusim
 from dimusim.scenario.source import read_source
+from helpers import SMALL_TOML, foil
 
 SPECTRUM = "low (MeV),high (MeV),weight\n700.5,750,1.5\n750,800,4\n850,900.25,2\n"
 FORM_FACTOR = "q (1/Å),f\n0,13\n1.5,11.2\n3,8.9\n6,5.7\n12,2.3\n24,0.9\n48,0.1\n"

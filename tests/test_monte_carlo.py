@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import OUTCOMES, assert_close, assert_same_yields, foil, stack
-from random_scenarios import random_scenario
 
 import dimusim
 from dimusim.results.agreement import pulls
 from dimusim.transport.monte_carlo import solver
+from helpers import OUTCOMES, assert_close, assert_same_yields, foil, stack
+from random_scenarios import random_scenario
 
 
 @pytest.mark.parametrize("seed", range(16))

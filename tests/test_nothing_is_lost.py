@@ -5,9 +5,9 @@ import time
 
 import h5py
 import pytest
-from helpers import COMMAND, foil, small_scenario, wait_for
 
 import dimusim
+from helpers import COMMAND, foil, small_scenario, wait_for
 
 KILLED_IN_MID_WRITE = """
 import os, signal, sys, h5py, dimusim

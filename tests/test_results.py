@@ -6,10 +6,10 @@ import pickle
 import h5py
 import numpy as np
 import pytest
-from helpers import assert_close, assert_same_yields, foil, stack
-from random_scenarios import random_scenario
 
 import dimusim
+from helpers import assert_close, assert_same_yields, foil, stack
+from random_scenarios import random_scenario
 
 
 @pytest.fixture(scope="module")

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from helpers import assert_close, foil, stack
 from scipy import constants, integrate
 
 import dimusim
 from dimusim.matter import thomas_fermi
+from helpers import assert_close, foil, stack
 
 A0_ANGSTROM = constants.value("Bohr radius") / constants.angstrom
 AMPLITUDES, EXPONENTS = (

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from helpers import assert_close, foil
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import dimusim
 from dimusim.results import statistics
+from helpers import assert_close, foil
 
 
 @given(st.sampled_from([1, 2, 10, 300]), st.floats(0, 1), st.sampled_from([0.68, 0.95, 0.999]))

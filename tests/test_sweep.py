@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import COMMAND, SMALL_TOML, assert_same_yields, foil, wait_for
 
 import dimusim
 from dimusim.analysis import workers
+from helpers import COMMAND, SMALL_TOML, assert_same_yields, foil, wait_for
 
 BASE = foil(thickness=["5 um", "20 um"], atoms=2000)
 AXES = {"layer.1.material": ["Be", "Al", "Pb"], "beam.momentum": ["788 MeV", "2 GeV"]}

@@ -32,8 +32,8 @@ def plot(
     kind: Annotated[
         str,
         typer.Option(
-            help="outcomes, populations, pulls, map, vertices, breakup-depth, xrays, matrix, candidates, or "
-            "form-factors, which needs no file and takes pairs as keys, such as 1S:2P+1."
+            help="outcomes, populations, depth, pulls, map, vertices, breakup-depth, xrays, matrix, "
+            "candidates, or form-factors, which needs no file and takes keys such as 1S:2P+1."
         ),
     ] = "outcomes",
     keys: Keys = None,

@@ -23,9 +23,11 @@ class AngularTable:
     """Coefficients for l1 + l2 up to `highest_order`. Gauss-Legendre quadrature gives them exactly."""
 
     def __init__(self, highest_order: int, highest_m: int | None = None) -> None:
-        cosines, self._weights = roots_legendre(highest_order + 1)
+        cosines = roots_legendre(highest_order + 1)[0]
         m_max = highest_order if highest_m is None else highest_m
         self._harmonics = sph_legendre_p_all(highest_order, m_max, np.arccos(cosines))[0]
+        # Christoffel's formula keeps more digits than SciPy's own weights.
+        self._weights = 1 / (2 * np.pi * np.sum(self._harmonics[:, 0] ** 2, axis=0))
         along_q = sph_legendre_p_all(highest_order, m_max, np.array([np.pi / 2, 0.0]))[0]
         self._along_q = dict(zip(AXES, np.moveaxis(along_q, -1, 0), strict=True))
 

@@ -2,7 +2,8 @@
 
 import itertools
 import json
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,7 +78,7 @@ class Sweep:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(text for result in self.results for text in result.warnings))
+        return _one_of_each(text for result in self.results for text in result.warnings)
 
     def at(self, *labels: object) -> Result:
         """The result at one label of each axis, as in `sweep.at("Al", "788 MeV")`."""
@@ -142,8 +143,8 @@ class Sweep:
         remarks = [*self._checks(), *self._notes(), *(f"Warning: {text}" for text in self.warnings)]
         return [Heading(self.title), self._table(keys, rows), "\n".join(remarks)]
 
-    def _notes(self) -> list[str]:
-        return list(dict.fromkeys(note for result in self.results for note in result.notes))
+    def _notes(self) -> tuple[str, ...]:
+        return _one_of_each(note for result in self.results for note in result.notes)
 
     def _table(self, keys: Sequence[str] | None, rows: int | None) -> Table:
         usual = [
@@ -172,6 +173,14 @@ class Sweep:
         if failed:
             return [f"DISAGREEMENT beyond statistics between the two solvers at: {'; '.join(failed)}."]
         return ["The Monte Carlo agrees with the master equation at every point."] * any(verdicts.values())
+
+
+def _one_of_each(remarks: Iterable[str]) -> tuple[str, ...]:
+    """The first of those that differ only in their numbers."""
+    kinds: dict[str, str] = {}
+    for text in remarks:
+        kinds.setdefault(re.sub(r"(?<!\w)[\d.]+", "", text), text)
+    return tuple(kinds.values())
 
 
 def label_of(value: object) -> str:

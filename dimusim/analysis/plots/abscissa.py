@@ -81,5 +81,5 @@ class Scan:
         return f"{literal(material_name(scanned))} {THICKNESS}"
 
 
-def abscissa(result: Result) -> Scan | Depth:
-    return Scan(result) if len(result.thickness_um) > 1 else Depth(result)
+def abscissa(result: Result, depth: bool) -> Scan | Depth:
+    return Scan(result) if len(result.thickness_um) > 1 and not depth else Depth(result)

@@ -46,7 +46,7 @@ def cross_section_matrix(table: CrossSectionTable, *, title: str = "", ax: Axes 
     image.set(cmap="viridis", interpolation="none")
     ax.figure.colorbar(image, ax=ax, label="cross section (cm²)", extend="min")
     shells = np.arange(table.n_max, 0, -1 - table.n_max // 16)
-    shells = shells[(shells > table.n_max / 4) | (shells == 1)]
+    shells = shells[(shells > max(2, table.n_max / 4)) | (shells == 1)]
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_ticks(shells * (shells - 1) // 2, [f"{shell}S" for shell in shells], fontsize="small")
     return finish(ax, "final level, by $n$ and then $l$", "initial level, by $n$ and then $l$", title)

@@ -1,6 +1,7 @@
 """Whole figures by name, for the command line and the report. They need no display."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -15,7 +16,12 @@ from dimusim.scenario.planning import gather_tables
 from dimusim.scenario.source import Source
 from dimusim.support.errors import InputError, choose
 
-_WITH_KEYS = {"outcomes": yields.outcomes, "populations": yields.populations, "pulls": yields.pulls}
+_WITH_KEYS: dict[str, Callable[..., Axes]] = {
+    "outcomes": yields.outcomes,
+    "populations": yields.populations,
+    "depth": partial(yields.populations, depth=True),
+    "pulls": yields.pulls,
+}
 
 
 def _matrix(result: Result, ax: Axes) -> Axes:

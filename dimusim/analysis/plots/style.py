@@ -42,8 +42,13 @@ def finish(ax: Axes, x_label: str, y_label: str, title: str = "") -> Axes:
     ax.set(xlabel=x_label, ylabel=y_label)
     ax.set_title(literal(title if len(title) <= 70 else title[:67] + "..."), fontsize="medium", loc="left")
     entries = len(ax.get_legend_handles_labels()[1])
-    if entries > 8:
-        ax.legend(frameon=False, fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1))
+    if entries > 5:
+        ax.legend(
+            frameon=False,
+            fontsize="small" if entries < 15 else "x-small",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+        )
     elif entries:
         ax.legend(frameon=False, fontsize="small")
     return ax

@@ -1,4 +1,4 @@
-"""Figures of a result's yields. Without a scan they run along the depth."""
+"""Figures of a result's yields. Without a scan, or with `depth`, they run along the depth."""
 
 from collections.abc import Sequence
 
@@ -21,9 +21,11 @@ from dimusim.support.errors import InputError
 _MOST_MARKERS = 25
 
 
-def outcomes(result: Result, keys: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+def outcomes(
+    result: Result, keys: Sequence[str] | None = None, *, depth: bool = False, ax: Axes | None = None
+) -> Axes:
     """Survival, breakup, excitation and annihilation against thickness, from the master equation."""
-    ax, axis = axes_or_new(ax), abscissa(result)
+    ax, axis = axes_or_new(ax), abscissa(result, depth)
     for index, key in enumerate(chosen_keys(keys, ("survived", "breakup", "excited", "annihilated"))):
         if isinstance(axis, Scan) and key in result.converged:
             ax.plot(axis.x, axis.values(result.converged, key), label=key, **line_style(index))
@@ -36,9 +38,11 @@ def outcomes(result: Result, keys: Sequence[str] | None = None, *, ax: Axes | No
     )
 
 
-def populations(result: Result, keys: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+def populations(
+    result: Result, keys: Sequence[str] | None = None, *, depth: bool = False, ax: Axes | None = None
+) -> Axes:
     """The populations of levels against thickness; by default those with n <= 3."""
-    ax, axis = axes_or_new(ax), abscissa(result)
+    ax, axis = axes_or_new(ax), abscissa(result, depth)
     curves = {
         key: axis.values(result.exact, key) for key in chosen_keys(keys, level_keys(min(3, result.n_max)))
     }
@@ -49,12 +53,12 @@ def populations(result: Result, keys: Sequence[str] | None = None, *, ax: Axes |
 
 
 def pulls(result: Result, keys: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
-    """Monte Carlo points on the exact curves. The pulls stand below, in `ax.child_axes[0]`."""
+    """Monte Carlo points on the exact curves. The pulls get a panel below: `ax.figure.axes[-1]`."""
     counted = result.monte_carlo
     if counted is None:
         raise InputError("the result has no Monte Carlo to compare. Run it with monte_carlo.atoms above 0.")
     ax, is_scan = axes_or_new(ax), len(result.thickness_um) > 1
-    lower = ax.inset_axes((0, -0.36, 1, 0.33), sharex=ax)
+    lower = _panel_below(ax)
     usual = (
         [key for key in ("survived", "breakup", "2P") if key in counted]
         if is_scan
@@ -89,6 +93,15 @@ def pulls(result: Result, keys: Sequence[str] | None = None, *, ax: Axes | None 
         scale_logarithmic(ax, [result.exact[key] for key in names], decades=8)
     ax.tick_params(labelbottom=False)
     return finish(ax, "", PER_ATOM, "Monte Carlo (points) and master equation (lines)")
+
+
+def _panel_below(ax: Axes) -> Axes:
+    place = ax.get_subplotspec()
+    if place is None:  # axes that were placed by hand
+        return ax.inset_axes((0, -0.36, 1, 0.33), sharex=ax)
+    rows = place.subgridspec(2, 1, height_ratios=(3, 1), hspace=0.03)
+    ax.set_subplotspec(rows[0])
+    return ax.figure.add_subplot(rows[1], sharex=ax)
 
 
 def population_map(result: Result, point: int | None = None, *, ax: Axes | None = None) -> Axes:
