@@ -1,5 +1,4 @@
 import base64
-import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -88,6 +87,6 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(scan, tmp_path):
     for words in (TITLE, "Breakup at 9 µm", "Z alpha / beta", f"dimusim {dimusim.__version__}", "788 MeV/c"):
         assert words in page.text
     assert all(link.startswith("data:") for link in page.links)
-    images = [base64.b64decode(re.sub(".*,", "", link)) for link in page.links if "svg" in link]
+    images = [base64.b64decode(link.partition(",")[2]) for link in page.links if "svg" in link]
     assert len(images) == 7
     assert all(ElementTree.fromstring(image).tag.endswith("svg") for image in images)
