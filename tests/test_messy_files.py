@@ -27,6 +27,8 @@ TABLE_EDITS = {
     "spaces": lambda text: text.replace(",", "   "),
     "a title": lambda text: "Run 17, second attempt\n\n" + text,
     "empty cells": lambda text: text.replace("\n", ",,\n") + ",,,\n",
+    "a column of notes": lambda text: text.replace("\n", ",checked\n"),
+    "an empty first column": lambda text: "".join(f",{line}\n" for line in text.splitlines()),
     "capitals": str.upper,
     "a comment": lambda text: "# made by hand\n" + text + "# the end\n",
 }
@@ -96,7 +98,7 @@ def test_other_letter_case():
 
 
 def test_bin_centres_and_gaps(tmp_path):
-    (tmp_path / "p.csv").write_text("counts,p_GeV\n5,0.8\n1,0.7\n2,0.9\n")
+    (tmp_path / "p.csv").write_text("counts,p\n,GeV\n5,0.8\n1,0.7\n2,0.9\n")
     momentum = resolved(foil(momentum={"file": tmp_path / "p.csv"}))["beam"]["momentum"]
     assert momentum == {"edges": [650, 750, 850, 950], "weights": [1, 5, 2], "unit": "MeV/c"}
     (tmp_path / "p.csv").write_text(SPECTRUM)
@@ -111,6 +113,8 @@ def test_bin_centres_and_gaps(tmp_path):
         ("p (MeV),weight\n700,1\n800,nan\n", "line 3: 'nan' is not finite"),
         ("p (MeV),weight\n700,1\n800,-2\n", "line 3: the weight is negative"),
         ("p (MeV),weight\n7OO,1\n800,2\n900,3\n", "line 2: '7OO' is not a number"),
+        ("p (MeV),weight\n700,1\n#VALUE!,2\n900,3\n", "line 3: '#VALUE!' is not a number"),
+        ("p (MeV),weight\n700,1\n800,2,5\n900,3\n", "line 3: 3 values"),
         ("p (MeV),weight\n700,1\n800\n", "line 3: 1 values"),
         ("low (MeV),high (MeV),w\n700,800,1\n750,900,1\n", "line 3: the bin is empty, negative or overlaps"),
         ("", "no row of numbers"),

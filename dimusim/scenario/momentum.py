@@ -12,9 +12,9 @@ from dimusim.atom.species import Species
 from dimusim.support import limits
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError, located
+from dimusim.support.number_table import NumberTable, read_table
 from dimusim.support.numbers import parse_number, require_range, rounded
 from dimusim.support.tables import Form, input_path, listed, match_form
-from dimusim.support.text import NumberTable, read_table
 from dimusim.support.units import ENERGY, MOMENTUM, parse_quantity, parse_unit
 from dimusim.transport.spectrum import Gaussian, Histogram, Line, Spectrum
 
@@ -126,7 +126,7 @@ def _bins(table: NumberTable, unit: object) -> tuple[Floats, Floats]:
 
     if len(columns) == 1:
         centres = momenta[0]
-        if len(centres) < 2 or re.search(r"low|high|edge|min|max", table.header[columns[0]].lower()):
+        if len(centres) < 2 or re.search(r"low|high|edge|min|max|from", table.header[columns[0]].lower()):
             raise InputError("the widths of the bins are not known. Give (low edge, high edge, weight).")
         if not np.all(np.diff(centres) > 0):
             raise InputError(f"line {lines[np.diff(centres).argmin() + 1]}: this bin stands twice. Keep one.")
