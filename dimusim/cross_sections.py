@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from dimusim.atom.species import find_species
@@ -19,6 +20,7 @@ from dimusim.support import limits
 from dimusim.support.errors import InputError, choose, located, suggest
 from dimusim.support.files import PathLike, require_writable
 from dimusim.support.numbers import parse_integer, parse_number, parse_switch, require_range
+from dimusim.support.tables import named_files
 
 
 class Options(TypedDict, total=False):
@@ -84,7 +86,9 @@ def build_database(
     if (collisions[0].axis, collisions[0].method) != ("beam", "auto"):
         raise InputError("a database holds the tables for transport. Leave out axis and method.")
     stored = [replace(one, beta=1.0) if one.model == "born" else one for one in collisions]
-    write_database(require_writable(output), stored, parse_n_max(n_max, stored[0].model))
+    write_database(
+        require_writable(output, *named_files(options, Path())), stored, parse_n_max(n_max, stored[0].model)
+    )
     return open_database(output)
 
 

@@ -34,7 +34,7 @@ def run(
     """
     source = read_source(scenario, overrides)
     parsed = source.parse()
-    path = None if output is None else require_writable(output, source.path, parsed.database)
+    path = None if output is None else require_writable(output, source.path, *parsed.input_files)
     with source.named_in_errors():
         _require_room_for_events(parsed, path)
         tables = gather_tables(parsed)
@@ -59,8 +59,11 @@ def issue_warnings(texts: Iterable[str]) -> None:
         warnings.warn(text, ModelWarning, stacklevel=3)
 
 
-def solve(scenario: Scenario, tables: Tables, on_events: Callable[[Any], None] | None = None) -> Result:
-    flight, order, n_max = plan_flight(scenario, tables), scan_order(scenario), scenario.physics.n_max
+def solve(
+    scenario: Scenario, tables: Tables | None = None, on_events: Callable[[Any], None] | None = None
+) -> Result:
+    flight = plan_flight(scenario, gather_tables(scenario) if tables is None else tables)
+    order, n_max = scan_order(scenario), scenario.physics.n_max
     cautions = scenario_warnings(scenario)
 
     solution = master_equation.solve(flight)

@@ -134,3 +134,16 @@ def test_an_omitted_correction_gets_one_line(material, words):
         line for line in dimusim.run(foil(material)).summary().splitlines() if line.startswith("Left out")
     )
     assert all(word in line for word in words)
+
+
+def test_a_spectrum_just_inside_the_coupling_limit_runs():
+    assert dimusim.run(
+        foil(
+            "Pb",
+            "0.1 um",
+            n_max=1,
+            atoms=10_000,
+            momentum={"from": "67 MeV", "to": "68 MeV"},
+            physics=EIKONAL,
+        )
+    ).solvers_agree

@@ -109,3 +109,7 @@ def test_events_hold_momenta_and_collisions(tmp_path):
     assert np.array_equal(
         dimusim.read_events(tmp_path / "out.h5", 10, 20)["position_um"], events["position_um"][10:20]
     )
+
+
+def test_an_inner_scan_of_one_repeated_thickness():
+    assert dimusim.run(stack(("Al", ["20 um", "20 um"]), ("Al", "100 um"), atoms=10_000)).solvers_agree

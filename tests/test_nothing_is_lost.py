@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import h5py
 import pytest
@@ -115,3 +116,15 @@ def test_damaged_foreign_and_newer_files_are_refused_by_name(cli, tmp_path):
         assert err.startswith(f"error: {name}: ")
         assert words in err
     assert "dimusim show" in cli("db", "info", "newer.h5").err
+
+
+def test_the_output_cannot_replace_a_file_that_the_scenario_reads(tmp_path):
+    path = tmp_path / "p.csv"
+    path.write_text("p (MeV),weight\n700,1\n800,2\n")
+    for call in (
+        dimusim.run,
+        partial(dimusim.optimize, maximize="2P"),
+        partial(dimusim.sweep, axes={"title": ["a"]}),
+    ):
+        with pytest.raises(dimusim.InputError, match="would be lost"):
+            call(foil(momentum={"file": str(path)}), path)

@@ -115,3 +115,24 @@ def test_merging_adds_the_counts(cli, tmp_path):
 def test_merging_refuses_different_physics(change):
     with pytest.raises(dimusim.InputError, match=f"different physics: {next(iter(change))}"):
         dimusim.merge([dimusim.run(foil(atoms=10)), dimusim.run(foil(atoms=10, seed=2), overrides=change)])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"beam.spin": "para"}, {"beam.angle": "60 deg"}, {"beam.atom": "pionium"}, {"layer.1.material": "Pb"}],
+)
+def test_overrides_act_on_a_resolved_scenario_as_on_the_original(change):
+    resolved = dimusim.run(foil()).scenario
+    assert (
+        dimusim.run(resolved, overrides=change).to_json() == dimusim.run(foil(), overrides=change).to_json()
+    )
+
+
+def test_converged_keys_in_any_letter_case(saved):
+    assert "Breakup_converged" in saved[1].to_csv(keys=["Breakup"])
+
+
+def test_saving_over_a_runs_own_events_is_refused(saved):
+    with pytest.raises(dimusim.InputError, match="events, which would be lost"):
+        dimusim.load(saved[0]).save(saved[0])
+    assert len(dimusim.read_events(saved[0], 0, 1e3)["n"]) == 1000

@@ -55,7 +55,7 @@ def test_the_command_line_reads_and_shows_a_sweep(cli, tmp_path):
 
 def test_a_material_does_not_inherit_the_density_of_another():
     base = foil() | {"layer": [{"material": "Al", "density": "2 g/cm3", "thickness": "1 um"}]}
-    candidates = [{"material": "Al"}, {"material": "Pb"}, {"density": "1 g/cm3", "material": "H2O"}]
+    candidates = [{"material": "aluminium"}, {"material": "Pb"}, {"density": "1 g/cm3", "material": "H2O"}]
     results = dimusim.sweep(base, axes={"layer.1": candidates}, workers=1).results
     assert [one.scenario["layer"][0]["density"] for one in results] == ["2 g/cm3", "11.35 g/cm3", "1 g/cm3"]
 
@@ -64,6 +64,8 @@ def test_a_material_does_not_inherit_the_density_of_another():
     ("axes", "words"),
     [
         ({}, "nothing is varied"),
+        ({"beam.momentum": ["1 GeV"], "beam.energy": ["2 GeV"]}, "would overwrite the axis beam.momentum"),
+        ({"layer.1": [{"material": "Be"}], "layer.material": ["Al"]}, "would overwrite"),
         ({"beam.spin": "para"}, "list of values"),
         ({"beam.spin": ["para", "para"]}, "repeats"),
         ({"layer.1.material": ["Al", "Xx"]}, r"sweep point \(Xx\): layer.1.material"),

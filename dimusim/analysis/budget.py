@@ -9,9 +9,8 @@ from dimusim.analysis.variations import resolved_source, solve_exactly
 from dimusim.matter.screening import NAMED_MODELS
 from dimusim.results import convergence
 from dimusim.results.budget import Budget
-from dimusim.results.keys import select
+from dimusim.results.keys import key_label, select
 from dimusim.results.result import Result
-from dimusim.scenario.planning import gather_tables
 from dimusim.scenario.source import ScenarioLike, Source
 from dimusim.simulation import solve
 from dimusim.support.arrays import Floats
@@ -31,7 +30,7 @@ def uncertainty_budget(
             scenario.scenario if isinstance(scenario, Result) else scenario, overrides, key
         )
         parsed = source.changed({"monte_carlo.events": False}).parse()
-        result = solve(parsed, gather_tables(parsed))
+        result = solve(parsed)
     source = source.changed({"physics.database": None})  # it holds one screening model only
 
     value, truncation = _limit(source, result, key)
@@ -41,7 +40,7 @@ def uncertainty_budget(
             varied = source.changed({"physics.screening": model})
             by_screening[model] = _limit(varied, solve_exactly(varied), key)[0]
     statistics = np.zeros(len(value)) if result.monte_carlo is None else result.monte_carlo.error(key)
-    return Budget(key, result.thickness_um, value, statistics, truncation, by_screening)
+    return Budget(key_label(key), result.thickness_um, value, statistics, truncation, by_screening)
 
 
 def _applies(source: Source, model: str) -> bool:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from dimusim.results.loading import load_result
@@ -23,7 +24,8 @@ class Journal:
         self.seed = next((result.seed for path in self._files() if (result := _read(path))), fresh_seed())
 
     def find(self, point: Scenario) -> Result | None:
-        return _read(self._folder / _name(point)) if self._folder else None
+        result = _read(self._folder / _name(point)) if self._folder else None
+        return result and replace(result, scenario=point.resolved())
 
     def record(self, point: Scenario, result: Result) -> None:
         if self._folder:
@@ -42,7 +44,9 @@ class Journal:
 
 
 def _name(point: Scenario) -> str:
-    inputs = json.dumps([point.resolved(), __version__], sort_keys=True)
+    resolved = point.resolved() | {"title": ""}
+    resolved["monte_carlo"].pop("threads", None)  # neither changes a number
+    inputs = json.dumps([resolved, __version__], sort_keys=True)
     return f"point-{hashlib.sha256(inputs.encode()).hexdigest()[:24]}.h5"
 
 

@@ -16,7 +16,7 @@ from dimusim.simulation import issue_warnings, scenario_warnings
 from dimusim.support import limits
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError, located
-from dimusim.support.numbers import parse_number, require_range
+from dimusim.support.numbers import parse_number, require_range, rounded
 from dimusim.support.progress import tracked
 
 _SEARCH_FS = 10.0 ** np.array([-4, -1, 0, 1, 2, 4, 6, 12])
@@ -34,7 +34,7 @@ def breakup_against_lifetime(
     scenario: ScenarioLike, lifetimes_fs: ArrayLike, *, overrides: Mapping[str, Any] | None = None
 ) -> Floats:
     """The converged breakup probability of the whole stack, for each 1S lifetime in fs."""
-    bounds = limits.LIFETIME_S[0] / femto, limits.LIFETIME_S[1] / femto
+    bounds = rounded(limits.LIFETIME_S[0] / femto), rounded(limits.LIFETIME_S[1] / femto)
     with located("lifetimes_fs"):
         lifetimes = [
             require_range(parse_number(x), bounds, "one", "fs") for x in np.ravel(lifetimes_fs).tolist()

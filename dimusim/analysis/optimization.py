@@ -9,11 +9,12 @@ import numpy as np
 from dimusim.analysis import thickness_search
 from dimusim.analysis.budget import uncertainty_budget
 from dimusim.analysis.variations import best_estimate, resolved_source, solve_exactly
+from dimusim.results.keys import key_label
 from dimusim.results.optimum import Candidate, Optimum
 from dimusim.scenario import advice
-from dimusim.scenario.planning import gather_tables, require_coverage
+from dimusim.scenario.planning import require_coverage
 from dimusim.scenario.scenario import Scenario
-from dimusim.scenario.source import ScenarioLike, Source
+from dimusim.scenario.source import ScenarioLike, Source, read_source
 from dimusim.scenario.thickness import parse_thickness
 from dimusim.simulation import issue_warnings, scenario_warnings, solve
 from dimusim.support.arrays import Floats
@@ -45,7 +46,11 @@ def optimize(
     key, target = _goal(maximize, reach)
     source = resolved_source(scenario, overrides, key)
     base = source.parse()
-    path = None if output is None else require_writable(output, source.path, base.database)
+    path = (
+        None
+        if output is None
+        else require_writable(output, source.path, *read_source(scenario, overrides).parse().input_files)
+    )
     with located("produced"):
         atoms = None if produced is None else require_range(parse_number(produced), (0, 1e30), "it")
     number = _layer_number(base, layer)
@@ -68,7 +73,7 @@ def optimize(
     changes = {f"layer.{number}.thickness": f"{best.thickness_um:.6g} um", "monte_carlo.events": False}
     title = f"The best foil for {key}" if target is None else f"The foil for {key} = {target:g}"
     chosen = winner.changed(changes | {"title": title}).parse()
-    result = solve(chosen, gather_tables(chosen))
+    result = solve(chosen)
     parsed = [variant.parse() for _, variant in found]
     remarks = tuple(dict.fromkeys(line for one in parsed for line in advice.omitted_corrections(one)))
     cautions = tuple(dict.fromkeys(text for one in parsed for text in scenario_warnings(one)))
@@ -83,13 +88,13 @@ def optimize(
 
 def _goal(maximize: str | None, reach: tuple[str, float] | None) -> tuple[str, float | None]:
     if maximize is not None and reach is None:
-        return maximize, None
+        return key_label(maximize), None
     if maximize is not None or reach is None or len(reach) != 2:
         raise InputError(
             "give one goal: maximize a yield, as in --maximize 2P, or reach one: --reach breakup=0.5."
         )
     with located("reach"):
-        return reach[0], require_range(parse_number(reach[1]), (0, 1), "the yield")
+        return key_label(reach[0]), require_range(parse_number(reach[1]), (1e-12, 1), "the yield")
 
 
 def _layer_number(scenario: Scenario, layer: int | None) -> int:

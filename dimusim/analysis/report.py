@@ -42,7 +42,7 @@ def _result_sections(result: Result) -> dict[str, object]:
     return {
         "headline": as_html(map(Heading, headlines)),
         "cautions": [*result.warnings, *result.notes, *(optimum.remarks if optimum else ())],
-        "scenario": as_html([describe(result.scenario)]),
+        "scenario": as_html([describe(result.scenario, result.seeds)]),
         "comparison": as_html(optimum._tables() if optimum else []),
         "yields": as_html([*summary.tables(result, None, 10), "\n".join(summary.checks(result))]),
     }

@@ -9,7 +9,7 @@ from typing import Any
 from dimusim.analysis.journal import Journal
 from dimusim.analysis.workers import run_points
 from dimusim.results.sweep import Sweep, label_of, write_sweep
-from dimusim.scenario.overrides import split_key
+from dimusim.scenario.overrides import places, split_key
 from dimusim.scenario.planning import require_coverage
 from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike, Source, read_source
@@ -42,11 +42,12 @@ def sweep(
     with located("workers"):
         workers = None if workers is None else parse_integer(workers, 1, limits.THREADS)
     grid = sweep_axes(source, axes)
+    _require_distinct(grid, overrides or {})
     path = None if output is None else require_writable(output, source.path)
     journal = Journal(path)
     points = plan_points(source, grid, journal.seed)
     if path is not None:
-        require_writable(path, *{point.database for point in points})
+        require_writable(path, *{file for point in points for file in point.input_files})
 
     results = {index: result for index, point in enumerate(points) if (result := journal.find(point))}
     missing = {index: point for index, point in enumerate(points) if index not in results}
@@ -82,6 +83,17 @@ def sweep_axes(source: Source, more: Mapping[str, Any] | None = None) -> dict[st
                 f"{_MOST_AXES}. Use fewer values; a thickness scan counts as one point."
             )
     return axes
+
+
+def _require_distinct(axes: Mapping[str, list[Any]], overrides: Mapping[str, Any]) -> None:
+    set_by = {
+        place: f"the override {key}" for key, value in overrides.items() for place in places(key, value)
+    }
+    for key, values in axes.items():
+        for place in set().union(*(places(key, value) for value in values)):
+            if place in set_by:
+                raise InputError(f"sweep: the axis {key} would overwrite {set_by[place]}. Keep one of them.")
+            set_by[place] = f"the axis {key}"
 
 
 def _flattened(table: object, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:

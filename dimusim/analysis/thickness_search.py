@@ -49,7 +49,7 @@ class Search:
         if y.max() < target and (peak := self.maximum()).value >= target:  # it fell between two points
             thinner = x < peak.thickness_um
             x, y = np.append(x[thinner], peak.thickness_um), np.append(y[thinner], peak.value)
-        if not y.min() <= target <= y.max() or target == 0:
+        if not y.min() <= target <= y.max():
             nearest = np.abs(y - target).argmin()
             return Found(float(x[nearest]), float(y[nearest]), meets_goal=False, remark="misses the target")
         for _ in range(_ZOOMS):

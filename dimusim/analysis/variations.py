@@ -5,7 +5,6 @@ from typing import Any
 
 from dimusim.results.keys import select
 from dimusim.results.result import Result
-from dimusim.scenario.planning import gather_tables
 from dimusim.scenario.source import ScenarioLike, Source, read_source
 from dimusim.simulation import solve
 from dimusim.support.arrays import Floats
@@ -25,7 +24,7 @@ def resolved_source(
 
 def solve_exactly(source: Source, overrides: Mapping[str, Any] | None = None) -> Result:
     scenario = source.changed({**(overrides or {}), **_EXACT_ONLY}).parse()
-    return solve(scenario, gather_tables(scenario))
+    return solve(scenario)
 
 
 def best_estimate(result: Result, key: str) -> Floats:

@@ -59,9 +59,7 @@ def run_point(point: Scenario, tables: Tables | None, version: str, threads: int
         )
     settings = point.monte_carlo.model_copy(update={"threads": point.monte_carlo.threads or threads})
     with single_threaded_blas():  # the last bits then do not depend on a worker's cores
-        result = solve(
-            replace(point, monte_carlo=settings), gather_tables(point) if tables is None else tables
-        )
+        result = solve(replace(point, monte_carlo=settings), tables)
     return replace(result, scenario=point.resolved())
 
 

@@ -54,7 +54,11 @@ def _build_for(scenario: Path, output: Path) -> None:
     from dimusim.scenario.source import read_source
 
     parsed = read_source(scenario).parse()
-    write_database(require_writable(output, scenario), parsed.needed_tables(), parsed.physics.n_max)
+    write_database(
+        require_writable(output, scenario, *set(parsed.input_files) - {parsed.database}),
+        parsed.needed_tables(),
+        parsed.physics.n_max,
+    )
 
 
 @app.command()

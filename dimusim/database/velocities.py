@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from dimusim.atom.species import ALPHA
 from dimusim.collisions.setup import Collision
+from dimusim.support import limits
 
 # The step in ln(1 + nu^2), with nu = Z alpha / beta. The error of the interpolation goes as its square.
 LATTICE_STEP = 0.02
@@ -27,5 +28,8 @@ def lattice(collision: Collision, slowest_beta: float, fastest_beta: float) -> l
     while nodes[-1] < slowest_beta**-2:
         step = LATTICE_STEP * (nodes[-1] + (collision.z * ALPHA) ** -2)
         nodes.append(nodes[-1] + min(step, nodes[-1]))
+    nodes[-1] = min(
+        nodes[-1], max(slowest_beta**-2, (0.999999 * limits.EIKONAL_COUPLING / (collision.z * ALPHA)) ** 2)
+    )
     first = max(i for i, node in enumerate(nodes) if node <= fastest_beta**-2)
     return [replace(collision, beta=node**-0.5) for node in nodes[first:]]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import zeta
 
 from dimusim.atom.states import quantum_numbers
-from dimusim.results.keys import OUTCOMES, UnknownKeyError
+from dimusim.results.keys import OUTCOMES, UnknownKeyError, plain_key
 from dimusim.results.yields import Yields
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import suggest
@@ -40,13 +40,16 @@ class ConvergedYields:
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
 
+    def __contains__(self, key: object) -> bool:
+        return plain_key(key) in self._values
+
     def __repr__(self) -> str:
         return f"<ConvergedYields: {', '.join(self)}>"
 
     def _known(self, key: str) -> str:
-        if str(key).lower() not in self._values:
+        if key not in self:
             raise UnknownKeyError(f"{key!r} is not extrapolated. {suggest(key, self._values)}")
-        return key.lower()
+        return plain_key(key)
 
 
 def needed_n_max(initial: Floats, n_max: int) -> int:

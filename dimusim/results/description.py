@@ -1,6 +1,6 @@
 """A resolved scenario in words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dimusim.matter.screening_input import parse_screening
@@ -10,9 +10,12 @@ from dimusim.support.units import LENGTH, TIME, parse_quantity
 _MOST_LAYERS = 8
 
 
-def describe(scenario: Mapping[str, Any]) -> Table:
+def describe(scenario: Mapping[str, Any], seeds: Sequence[int] = ()) -> Table:
     beam, physics, monte_carlo = (scenario[name] for name in ("beam", "physics", "monte_carlo"))
-    layers = [(f"Layer {number}", _layer(layer)) for number, layer in enumerate(scenario["layer"], 1)]
+    layers = [
+        (f"Layer {number}", _layer({"angle": beam["angle"]} | layer))
+        for number, layer in enumerate(scenario["layer"], 1)
+    ]
     if len(layers) > _MOST_LAYERS:
         layers[4:-2] = [("...", f"{len(layers) - 6} more layers")]
     model = [
@@ -21,9 +24,8 @@ def describe(scenario: Mapping[str, Any]) -> Table:
         f"screening: {parse_screening(physics['screening']).label}",
         f"n_max = {physics['n_max']}",
     ]
-    counting = (
-        f"{monte_carlo['atoms']:,} atoms, seed {monte_carlo['seed']}" if monte_carlo["atoms"] else "off"
-    )
+    origin = f"merged from {len(seeds)} seeds" if len(seeds) > 1 else f"seed {monte_carlo['seed']}"
+    counting = f"{monte_carlo['atoms']:,} atoms, {origin}" if monte_carlo["atoms"] else "off"
     return Table(
         (), [("Beam", _beam(beam)), *layers, ("Physics", ", ".join(model)), ("Monte Carlo", counting)]
     )

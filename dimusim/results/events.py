@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dimusim.support import hdf5
-from dimusim.support.errors import InputError
+from dimusim.support.errors import InputError, located
 from dimusim.support.files import PathLike
+from dimusim.support.limits import ATOMS
+from dimusim.support.numbers import parse_integer
 from dimusim.transport.channels import FIRST_ANNIHILATION
 
 if TYPE_CHECKING:
@@ -58,6 +61,16 @@ class EventWriter:
         self._written = rows.stop
 
 
+def require_no_events(path: Path, seeds: tuple[int, ...]) -> Path:
+    """Refuse to write a loaded result over the file that alone holds its events."""
+    holds_them = False
+    with suppress(InputError), hdf5.reading(path, "result") as file:
+        holds_them = "events" in file and file.attrs["seed"] in seeds
+    if holds_them:
+        raise InputError(f"{path}: holds this run's events, which would be lost. Choose another name.")
+    return path
+
+
 def read_events(path: PathLike, start: int = 0, stop: int | None = None) -> dict[str, NDArray[Any]]:
     """The atoms from `start` up to `stop`, as arrays by name.
 
@@ -65,10 +78,12 @@ def read_events(path: PathLike, start: int = 0, stop: int | None = None) -> dict
     the beam; momentum_mev; and collisions. In a scan they belong to the thickest point.
     """
     path = Path(path).expanduser()
+    with located("start and stop"):
+        rows = slice(*(None if end is None else parse_integer(end, -ATOMS, ATOMS) for end in (start, stop)))
     with hdf5.reading(path, "result") as file:
         if "events" not in file:
             raise InputError(f"{path}: holds no events. Run it with monte_carlo.events = true.")
-        stored = {name: file["events"][name][start:stop] for name in _COLUMNS}
+        stored = {name: file["events"][name][rows] for name in _COLUMNS}
         n, l, m = np.vstack([file["states"][()], np.zeros(3, np.int16)])[stored["last_state"]].T
     return {
         "outcome": np.array(OUTCOME_NAMES)[stored["outcome"]],

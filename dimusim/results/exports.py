@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dimusim.atom.states import all_states, quantum_numbers
-from dimusim.results.keys import table_keys
+from dimusim.results.keys import key_label, table_keys
 from dimusim.results.result_file import PER_ATOM
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import optional_import
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def chosen_keys(keys: Sequence[str] | None, default: Sequence[str]) -> list[str]:
-    return [keys] if isinstance(keys, str) else list(keys or default)
+    return [keys] if isinstance(keys, str) else [key_label(key) for key in keys or default]
 
 
 def columns(result: Result, keys: Sequence[str] | None) -> dict[str, Floats]:

@@ -45,9 +45,18 @@ def all_keys(n_max: int) -> list[str]:
     return list(dict.fromkeys([*HEADLINE, *shells, *level_keys(n_max), *states, *counter_names(n_max)]))
 
 
+def plain_key(key: object) -> str:
+    return str(key).replace(" ", "").lower().replace("ionised", "ionized")
+
+
+def key_label(key: object) -> str:
+    """A key as text, also if it was given as (n, l, m)."""
+    return parse_states(key)[0].label if isinstance(key, tuple) else str(key)
+
+
 def select(key: object, n_max: int) -> Selection:
     n = quantum_numbers(n_max)[0]
-    text = str(key).replace(" ", "").lower().replace("ionised", "ionized")
+    text = plain_key(key)
     if text in ("survived", "excited"):
         return Selection(True, np.flatnonzero(n > (text == "excited")))
     if text == "breakup":

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from dimusim.atom.species import find_species
 from dimusim.results import agreement, exports, result_file, summary
 from dimusim.results.convergence import ConvergedYields
+from dimusim.results.events import require_no_events
 from dimusim.results.optimum import Optimum
 from dimusim.results.yields import MonteCarloYields, Yields
 from dimusim.support import display, hdf5
@@ -28,7 +29,7 @@ class Result:
     """The yields of a scenario, per initial atom. It holds no file open."""
 
     scenario: dict[str, Any]
-    """With every default filled in. `dimusim.run(result.scenario)` repeats the run."""
+    """With every default filled in. `dimusim.run(result.scenario)` repeats the run, unless it was merged."""
     thickness_um: Floats
     """Of the scanned layer, one for each scan point; without a scan, of the whole stack."""
     depth_um: Floats
@@ -78,7 +79,7 @@ class Result:
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file that `dimusim.load` reads. Per-atom events are not held, and so not written."""
-        with hdf5.writing(require_writable(path), "result") as file:
+        with hdf5.writing(require_no_events(require_writable(path), self.seeds), "result") as file:
             result_file.write_result(file, self)
 
     def to_csv(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:

@@ -20,7 +20,11 @@ _STRONGEST_LINES = 3
 
 def blocks(result: Result, keys: Sequence[str] | None, rows: int | None) -> list[Block]:
     remarks = [*checks(result), *result.notes, *(f"Warning: {text}" for text in result.warnings)]
-    opening: list[Block] = [Heading(result.title), describe(result.scenario), Heading(headline(result))]
+    opening: list[Block] = [
+        Heading(result.title),
+        describe(result.scenario, result.seeds),
+        Heading(headline(result)),
+    ]
     if result.optimum is not None:
         opening[2:2] = result.optimum._blocks()
     return [*opening, *tables(result, keys, rows), "\n".join(remarks)]

@@ -19,6 +19,7 @@ class Layer:
     material: Material
     thickness_um: tuple[float, ...]  # more than one in a scan
     angle_deg: float
+    has_own_angle: bool
     material_input: Any
     caution: str | None
 
@@ -31,7 +32,7 @@ class Layer:
         entries = {"material": self.material_input, "thickness": lengths if len(lengths) > 1 else lengths[0]}
         if not self.material.is_vacuum:
             entries["density"] = f"{self.material.density_g_cm3:.15g} g/cm3"
-        return entries | {"angle": f"{self.angle_deg:.15g} deg"}
+        return entries | ({"angle": f"{self.angle_deg:.15g} deg"} if self.has_own_angle else {})
 
 
 def parse_layers(entries: Sequence[Any], angle_deg: float, place: str = "layer") -> list[Layer]:
@@ -69,4 +70,6 @@ def _layer(entry: Any, angle_deg: float, place: str) -> Layer:
     is_mixture = isinstance(written, Mapping)
     material_input = {str(k): parse_number(v) for k, v in written.items()} if is_mixture else material.name
     angle_deg = angle_deg if layer.angle is None else layer.angle
-    return Layer(material, thickness_um, angle_deg, material_input, formula_reading(written))
+    return Layer(
+        material, thickness_um, angle_deg, layer.angle is not None, material_input, formula_reading(written)
+    )

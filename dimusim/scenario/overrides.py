@@ -1,16 +1,20 @@
 """Changing a scenario's keys by dotted path, as `--set` and sweeps do."""
 
+import math
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
+from dimusim.atom.species import DIMUONIUM, default_lifetime_s, find_species
+from dimusim.matter.materials import find_composition
 from dimusim.scenario.momentum import KEYS
 from dimusim.support.errors import InputError, located
 from dimusim.support.tables import is_list, lower_case_keys
+from dimusim.support.units import TIME, parse_quantity
 
-# Setting a key drops those that would contradict it, or that belonged to its old value.
-_REPLACES = dict.fromkeys(KEYS, KEYS) | {"material": ("density",), "atom": ("spin", "lifetime")}
+_DROPPING = {*KEYS, "material", "atom", "spin"}  # keys whose change can drop others
 _LISTS = ("layer", "layers")
 _SECTIONS = ("beam", "physics", "monte_carlo", "output")
 
@@ -34,7 +38,7 @@ def with_overrides(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> di
     """A changed copy. Layers count from 1, as they are written: "layer.2.thickness"."""
     changed = dict(table)
     # Keys that drop others go first, so that the order given does not matter.
-    for key in sorted(overrides, key=lambda key: not _REPLACES.keys() & split_key(key)):
+    for key in sorted(overrides, key=lambda key: _DROPPING.isdisjoint(split_key(key))):
         with located(key):
             if not split_key(key):
                 raise InputError("the key is empty. Write one such as beam.momentum.")
@@ -53,10 +57,35 @@ def _set(table: object, path: list[str], value: Any) -> dict[str, Any]:
     elif name in _SECTIONS and isinstance(value, Mapping):
         entries[name] = with_overrides(entries.get(name, {}), value)
     else:
-        if str(entries.get(name, "dimuonium" if name == "atom" else "")).lower() != str(value).lower():
-            entries = {key: old for key, old in entries.items() if key not in _REPLACES.get(name, ())}
-        entries[name] = value
+        outdated = _outdated(entries, name, value)
+        entries = {key: old for key, old in entries.items() if key not in outdated} | {name: value}
     return entries
+
+
+def _outdated(entries: Mapping[str, Any], name: str, value: Any) -> tuple[str, ...]:
+    """The keys that would contradict a new value, or that belonged to the old one."""
+    if name in KEYS:
+        return KEYS
+    with suppress(InputError):  # a bad value is reported when the scenario is parsed
+        if name == "material":
+            return () if find_composition(entries.get(name)) == find_composition(value) else ("density",)
+        species = find_species(entries.get("atom", DIMUONIUM.name))
+        if name == "atom" and find_species(value) != species:
+            return "spin", "lifetime"
+        if name == "spin" and "lifetime" in entries:  # a resolved scenario states even the default
+            default = default_lifetime_s(species, str(entries.get("spin")).lower())
+            return ("lifetime",) if math.isclose(parse_quantity(entries["lifetime"], TIME), default) else ()
+    return ()
+
+
+def places(key: str, value: Any) -> set[tuple[str, ...]]:
+    """What a change sets, spelt so that two changes which undo each other share a place."""
+    path = ["momentum" if part in KEYS else part for part in split_key(key)]
+    if path[:1] == ["layer"] and path[1:] and not path[1].isdecimal():
+        path.insert(1, "1")
+    if isinstance(value, Mapping) and path and (path[-1] in _SECTIONS or path[-1].isdecimal()):
+        return {place for name, item in value.items() for place in places(f"{key}.{name}", item)}
+    return {tuple(path)}
 
 
 def _set_layer(written: Any, path: list[str], value: Any) -> list[Any]:

@@ -17,7 +17,7 @@ from dimusim.support import limits
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError, located
 from dimusim.support.numbers import rounded
-from dimusim.support.tables import input_path
+from dimusim.support.tables import input_path, named_files
 from dimusim.transport.channels import Channels
 from dimusim.transport.spectrum import Spectrum
 
@@ -43,6 +43,7 @@ class Scenario:
     monte_carlo: schema.MonteCarlo
     seed: int
     depth_bins: int
+    input_files: tuple[Path, ...] = ()
 
     @property
     def scanned(self) -> int | None:
@@ -124,7 +125,10 @@ def parse_scenario(table: Mapping[str, Any], folder: Path, spare_seed: int) -> S
             f"{limits.RESULT_CELLS:,}. Use fewer scan points, layers or depth bins, or a lower n_max."
         )
     scenario.needed_tables()
-    return scenario
+    return replace(
+        scenario,
+        input_files=tuple(named_files({"beam": root.beam, "physics": root.physics}, folder.absolute())),
+    )
 
 
 def fresh_seed() -> int:
@@ -154,6 +158,7 @@ def _beam(beam: schema.Beam, layers: list[Layer], n_max: int, folder: Path) -> B
         initial, resolved["initial"] = parse_initial(beam.initial, n_max)
     lifetime_s = beam.lifetime or rounded(default_lifetime_s(beam.atom, beam.spin))
     resolved["lifetime"] = f"{lifetime_s:.15g} s"
+    resolved["angle"] = f"{beam.angle:.15g} deg"
     produced = None
     if beam.produced_in is not None:
         with located("beam.produced_in"):

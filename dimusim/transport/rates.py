@@ -59,10 +59,10 @@ def build_rates(
     """From each element's tables, by Z and by beta."""
     channels = Channels(n_max)
     own_nodes = {z: np.array(sorted(beta**-2 for beta in by_beta)) for z, by_beta in tables.items()}
-    nodes = np.unique(np.concatenate([[], *own_nodes.values()])) if tables else np.ones(1)
-    if tables:  # keep the range that every element covers
+    nodes = np.ones(1)
+    if tables:  # the heaviest element has the finest lattice; keep the range that every element covers
         low, high = max(x[0] for x in own_nodes.values()), min(x[-1] for x in own_nodes.values())
-        nodes = nodes[(nodes >= low) & (nodes <= high)]
+        nodes = np.unique(np.clip(own_nodes[max(tables)], low, high))
     areas = {
         z: [beta**2 * _cross_sections(by_beta[beta], channels) for beta in sorted(by_beta, reverse=True)]
         for z, by_beta in tables.items()

@@ -25,7 +25,9 @@ class Grid(NamedTuple):
 def make_grid(checkpoints: Floats) -> Grid:
     end = float(checkpoints[-1])
     lowest = max(checkpoints[checkpoints > 0].min(initial=end), end * 2.0**-64)
-    shift = uint64(47 - len(checkpoints).bit_length())  # few cells then hold a checkpoint
+    octaves = int(np.log2(end / lowest)) + 1 if lowest else 1
+    # With this many cells in an octave few hold a checkpoint, and the guide stays under 2 MB.
+    shift = uint64(52 - min(len(checkpoints).bit_length() + 5, 20 - octaves.bit_length()))
     first, last = (np.array([lowest, end]).view(uint64) >> shift) + np.arange(2, dtype=uint64)
     cell_starts = (np.arange(first, last + uint64(1), dtype=uint64) << shift).view(float64)
     guide = np.searchsorted(checkpoints, cell_starts).astype(np.uint16)

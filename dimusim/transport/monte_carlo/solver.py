@@ -16,6 +16,7 @@ from dimusim.transport.monte_carlo.tally import Tally
 
 CHUNK = 2**15
 _CHUNKS_PER_TASK = 8
+_TALLY_BYTES = 2 * 10**9  # for all threads together
 
 
 def simulate(
@@ -30,10 +31,11 @@ def simulate(
     # Long stacks get short chunks, so that progress and Ctrl-C stay prompt. Short ones get several in a task,
     # or the threads would wait on each other for the interpreter.
     chunk = CHUNK // (1 + len(flight.materials) // 200)
-    threads = min(threads or available_cores(), -(-atoms // chunk))
+    idle: SimpleQueue[Tally] = SimpleQueue()
+    idle.put(first_tally := Tally(stack))
+    threads = min(threads or available_cores(), -(-atoms // chunk), 1 + _TALLY_BYTES // first_tally.bytes)
     most = 1 if on_events else _CHUNKS_PER_TASK // len(flight.materials)
     task = chunk * max(1, min(most, atoms // (16 * threads * chunk)))
-    idle: SimpleQueue[Tally] = SimpleQueue()
 
     def work(first: int, count: int) -> Events | None:
         try:

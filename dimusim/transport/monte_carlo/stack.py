@@ -29,12 +29,15 @@ class Stack:
         is_scan, is_last = len(flight.scan_um) > 1, flight.scanned == len(flight.materials) - 1
         self.has_branches = is_scan and not is_last
         self.scans_births = is_scan and is_last and flight.is_source(flight.scanned)
-        checkpoints = [flight.edges_um(layer) for layer in range(len(flight.materials))]
+        by_path = {path: layer for layer, path in enumerate(flight.paths_um)}
+        grids = {path: make_grid(flight.edges_um(layer)) for path, layer in by_path.items()}
+        self.grids = [grids[path] for path in flight.paths_um]
         if is_last and not self.scans_births:
-            checkpoints[-1] = np.union1d(checkpoints[-1], flight.scan_um)
-        self.grids = [make_grid(points) for points in checkpoints]
+            self.grids[-1] = make_grid(np.union1d(flight.edges_um(flight.scanned), flight.scan_um))
         self.scan = make_grid(flight.scan_um)
-        self.ends_only = [make_grid(points[-1:]) for points in checkpoints] if self.has_branches else []
+        self.ends_only = (
+            [make_grid(np.array([path])) for path in flight.paths_um] if self.has_branches else []
+        )
 
     def give_birth(self, first: int, count: int) -> tuple[Atoms, Floats]:
         """The atoms with these indices, and their beta gamma (one value, if they share it)."""

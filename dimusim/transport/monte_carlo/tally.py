@@ -83,6 +83,10 @@ class Tally:
             branches.count_jumps(log, spans, line_terms, self._counters[layer])
         branches.count_states(state, spans, self._populations)
 
+    @property
+    def bytes(self) -> int:
+        return sum(array.nbytes for array in self._arrays())
+
     def absorb(self, other: "Tally") -> None:
         for mine, theirs in zip(self._arrays(), other._arrays(), strict=True):
             mine += theirs
@@ -99,7 +103,8 @@ class Tally:
             counters[:, flight.scanned :] = by_point.transpose(2, 0, 1)
             populations: Ints = np.cumsum(self._populations[:, :-1], axis=1).T
         else:
-            last = _running_sums(self._scan if stack.scans_births else self._depths[-1], flight.scan_um)
+            ends_um = flight.scan_um if len(flight.scan_um) > 1 else flight.paths_um[-1:]
+            last = _running_sums(self._scan if stack.scans_births else self._depths[-1], ends_um)
             populations, counters[:, -1] = last[:, :states], last[:, states:]
         return Tallies(populations, counters, *depth_profiles(layers, states))
 
