@@ -82,7 +82,7 @@ def solve(
         depth_um=flight.depth_um,
         exact=nested[0],
         monte_carlo=_monte_carlo(scenario, flight, on_events),
-        converged=convergence.converge(nested, n_max),
+        converged=convergence.converge(nested, n_max, flight.last_foil),
         seeds=(scenario.seed,),
         spectrum_error=solution.spectrum_error,
         warnings=tuple(cautions),

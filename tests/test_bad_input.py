@@ -49,6 +49,7 @@ SCAN = '{ material = "Al", thickness = ["1 um", "2 um"] }'
         (f"layer=[{SCAN}, {SCAN}]", "layer.2.thickness", "only one layer can be scanned"),
         ("physics.screening=molier", "physics.screening", "Did you mean 'moliere'"),
         ("physics.database=missing.h5", "physics.database", "no such file"),
+        ('monte_carlo.atoms="100.000"', "monte_carlo.atoms", "ambiguous"),
         ("monte_carlo.atoms=1.5", "monte_carlo.atoms", "not a whole number"),
         # Values that are not finite.
         ("layer.1.thickness=nan um", "layer.1.thickness", "not finite"),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dimusim
-from helpers import assert_close, foil
+from helpers import assert_close, foil, stack
 
 
 @pytest.mark.parametrize(
@@ -40,3 +40,11 @@ def test_breakup_splits_and_the_ionized_share_rises_with_n_max():
     for yields in (low.exact, low.monte_carlo):
         assert_close(yields["ionized"] + yields["above_n_max"], yields["breakup"], rtol=1e-15)
     assert low.exact["ionized"] < high.exact["ionized"] < high.converged["breakup"] < high.exact["breakup"]
+
+
+def test_the_error_covers_high_shells_that_alone_outlive_a_long_gap():
+    usual, truth = (
+        dimusim.run(stack(("vacuum", "10 m"), ("Al", "30 um"), initial="nS", n_max=n)).converged
+        for n in (10, 18)
+    )
+    assert 5e-4 < truth["breakup"] - usual["breakup"] < usual.error("breakup")

@@ -68,6 +68,7 @@ def test_budget(key):
     limit = truth.converged["breakup"] if key in ("breakup", "ionized") else truth.exact[key]
     assert np.all(np.abs(budget.value - limit) < budget.truncation)
     assert np.array_equal(budget.statistics, result.monte_carlo.error(key))
+    assert budget.is_extrapolated == (key != "n=8")
     assert list(budget.by_screening) == ["moliere", "salvat", "thomas-fermi", "yukawa"]
     assert np.all(budget.screening >= np.abs(budget.by_screening["salvat"] - budget.value))
     assert np.all((budget.screening > 0) & (budget.screening < 0.2 * budget.value))

@@ -72,6 +72,7 @@ def test_tables_as_people_save_them(tmp_path, text, change):
         "20 UM",
         "0,02 mm",
         "2e4 nm",
+        "20 000 nm",
         " 20.0  um ",
         "20 micrometers",
     ],
@@ -117,6 +118,7 @@ def test_bin_centres_and_gaps(tmp_path):
         ("p (MeV),weight\n700,1\n800,2,5\n900,3\n", "line 3: 3 values"),
         ("p (MeV),weight\n700,1\n800\n", "line 3: 1 values"),
         ("low (MeV),high (MeV),w\n700,800,1\n750,900,1\n", "line 3: the bin is empty, negative or overlaps"),
+        ("energy (MeV),weight\n700,1\n800,2\n", "a column is headed as an energy"),
         ("", "no row of numbers"),
     ],
 )

@@ -1,8 +1,10 @@
 """The uncertainty budget of a yield: statistics, truncation and screening."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
+import h5py
 import numpy as np
 
 from dimusim.analysis.variations import resolved_source, solve_exactly
@@ -10,6 +12,7 @@ from dimusim.matter.screening import NAMED_MODELS
 from dimusim.results import convergence
 from dimusim.results.budget import Budget
 from dimusim.results.keys import key_label, select
+from dimusim.results.loading import load_result
 from dimusim.results.result import Result
 from dimusim.scenario.source import ScenarioLike, Source
 from dimusim.simulation import solve
@@ -22,7 +25,9 @@ from dimusim.transport.channels import ABOVE_N_MAX, IONIZED
 def uncertainty_budget(
     scenario: ScenarioLike | Result, key: str = "breakup", *, overrides: Mapping[str, Any] | None = None
 ) -> Budget:
-    """The uncertainties of the yield `key`, for a scenario or a finished result."""
+    """The uncertainties of the yield `key`, for a scenario, a finished result or its file."""
+    if isinstance(scenario, str | os.PathLike) and h5py.is_hdf5(scenario):
+        scenario = load_result(scenario)
     if isinstance(scenario, Result) and not overrides:
         result, source = scenario, resolved_source(scenario.scenario, None, key)
     else:
@@ -40,7 +45,10 @@ def uncertainty_budget(
             varied = source.changed({"physics.screening": model})
             by_screening[model] = _limit(varied, solve_exactly(varied), key)[0]
     statistics = np.zeros(len(value)) if result.monte_carlo is None else result.monte_carlo.error(key)
-    return Budget(key_label(key), result.thickness_um, value, statistics, truncation, by_screening)
+    is_extrapolated = _is_extrapolated(source, key)
+    return Budget(
+        key_label(key), result.thickness_um, value, statistics, truncation, by_screening, is_extrapolated
+    )
 
 
 def _applies(source: Source, model: str) -> bool:
@@ -62,13 +70,23 @@ def _limit(source: Source, result: Result, key: str) -> tuple[Floats, Floats]:
         return np.zeros(len(result.thickness_um)), np.zeros(len(result.thickness_um))
 
     raw, bound = result.exact[key], result.exact["above_n_max"]
-    if n_max >= convergence.needed_n_max(source.parse().beam.initial, n_max):
-        lower = [
-            solve_exactly(source, {"physics.n_max": n_max - i}).exact
-            for i in range(1, convergence.TRUNCATIONS)
-        ]
-        if key in lower[-1]:
-            series = np.array([raw, *(yields[key] for yields in lower)])
-            limit, error = convergence.extrapolate(series, n_max, raw, bound)
-            return limit, error + convergence.UNSEEN_SHARE * (limit - raw)
-    return raw, bound
+    if not _is_extrapolated(source, key):
+        return raw, bound
+    lower = (solve_exactly(source, {"physics.n_max": n_max - i}) for i in range(1, convergence.TRUNCATIONS))
+    limit, error = convergence.extrapolate(
+        np.array([raw, *(one.exact[key] for one in lower)]), n_max, raw, bound
+    )
+    return limit, error + convergence.UNSEEN_SHARE * (limit - raw)
+
+
+def _is_extrapolated(source: Source, key: str) -> bool:
+    """Whether the yield, and the beam, exist in every truncation."""
+    scenario = source.parse()
+    n_max = scenario.physics.n_max
+    if n_max < convergence.needed_n_max(scenario.beam.initial, n_max):
+        return False
+    try:
+        select(key, n_max - convergence.TRUNCATIONS + 1)
+    except KeyError:
+        return False
+    return True

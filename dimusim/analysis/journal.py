@@ -44,7 +44,8 @@ class Journal:
 
 
 def _name(point: Scenario) -> str:
-    resolved = point.resolved() | {"title": ""}
+    resolved = point.resolved()
+    del resolved["title"]
     resolved["monte_carlo"].pop("threads", None)  # neither changes a number
     inputs = json.dumps([resolved, __version__], sort_keys=True)
     return f"point-{hashlib.sha256(inputs.encode()).hexdigest()[:24]}.h5"

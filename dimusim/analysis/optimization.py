@@ -30,7 +30,7 @@ def optimize(
     output: PathLike | None = None,
     *,
     maximize: str | None = None,
-    reach: tuple[str, float] | None = None,
+    reach: tuple[str, float] | Mapping[str, float] | None = None,
     materials: Sequence[str | Mapping[str, Any]] | None = None,
     layer: int | None = None,
     between: tuple[str, str] = ("1 nm", "10 m"),
@@ -43,7 +43,7 @@ def optimize(
     scanned layer or the only foil. `produced` atoms turn yields into expected counts. `output` gets a full
     result for the best foil, with the comparison in it.
     """
-    key, target = _goal(maximize, reach)
+    key, target = _goal(maximize, sum(reach.items(), ()) if isinstance(reach, Mapping) else reach)
     source = resolved_source(scenario, overrides, key)
     base = source.parse()
     path = (
@@ -77,16 +77,15 @@ def optimize(
     parsed = [variant.parse() for _, variant in found]
     remarks = tuple(dict.fromkeys(line for one in parsed for line in advice.omitted_corrections(one)))
     cautions = tuple(dict.fromkeys(text for one in parsed for text in scenario_warnings(one)))
-    optimum = Optimum(
-        key, target, number, tuple(one for one, _ in found), uncertainty_budget(result, key), remarks
-    )
+    budget = replace(uncertainty_budget(result, key), thickness_um=np.array([best.thickness_um]))
+    optimum = Optimum(key, target, number, tuple(one for one, _ in found), budget, remarks)
     if path is not None:
         replace(result, optimum=optimum, notes=(), warnings=cautions).save(path)
     issue_warnings(cautions)
     return optimum
 
 
-def _goal(maximize: str | None, reach: tuple[str, float] | None) -> tuple[str, float | None]:
+def _goal(maximize: str | None, reach: Sequence[Any] | None) -> tuple[str, float | None]:
     if maximize is not None and reach is None:
         return key_label(maximize), None
     if maximize is not None or reach is None or len(reach) != 2:
@@ -114,7 +113,7 @@ def _variants(
 ) -> list[Source]:
     entries = [
         one if isinstance(one, Mapping) and "material" in one else {"material": one}
-        for one in materials or []
+        for one in ([] if materials is None else materials)
     ]
     variants = [source.changed({f"layer.{number}": entry}) for entry in entries] or [source]
     for variant in variants:

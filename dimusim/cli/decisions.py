@@ -76,12 +76,7 @@ def budget(
     settings: Settings = None,
 ) -> None:
     """Print the uncertainties of a yield, each apart."""
-    import h5py
-
-    from dimusim.results.loading import load_result
-
-    scenario = load_result(source) if h5py.is_hdf5(source) else source
-    print(dimusim.uncertainty_budget(scenario, key, overrides=overrides(settings)).summary())
+    print(dimusim.uncertainty_budget(source, key, overrides=overrides(settings)).summary())
 
 
 def sweep(
@@ -100,6 +95,10 @@ def sweep(
     settings: Settings = None,
 ) -> None:
     """Run a grid over any scenario keys. An interrupted sweep resumes."""
+    if len(overrides(axes)) < len(axes or []):
+        raise InputError(
+            "--axis names one key twice. Give all its values at once, as in beam.spin=ortho,para."
+        )
     grid = {
         key: values if isinstance(values, list) else [part.strip() for part in str(values).split(",")]
         for key, values in overrides(axes).items()
@@ -143,5 +142,6 @@ def lifetime(
     if breakup is not None:
         error: Any = tuple(errors or [0.0])
         found = dimusim.lifetime_from_breakup(scenario, breakup, error, overrides=changes)
-        best, low, high = (time_text(x * fs) if 0 < x < math.inf else "no bound" for x in found)
+        unit, size = ("fs", 1) if found.lifetime_fs < 100 else ("ps", 1e3)
+        best, low, high = (f"{x / size:.4g} {unit}" if x < math.inf else "infinity" for x in found)
         print(f"1S lifetime: {best}, with the interval from {low} to {high}")

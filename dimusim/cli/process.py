@@ -28,6 +28,7 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(100_000)  # searching numba and SciPy for garbage as they load slows short runs
+    sys.warnoptions.append("ignore:resource_tracker")  # or a stopped sweep's clean-up would be noisy
     status = [1]
     command = threading.Thread(target=lambda: status.append(execute(sys.argv[1:])))
     command.start()

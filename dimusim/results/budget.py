@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dimusim.results.keys import plain_key
 from dimusim.support import display
 from dimusim.support.arrays import Floats
 from dimusim.support.display import Block, Table, number, spread_rows
@@ -23,6 +24,8 @@ class Budget:
     """The error left in `value` by the finite n_max."""
     by_screening: dict[str, Floats]
     """`value` in each screening model."""
+    is_extrapolated: bool
+    """If not, n_max was too low for this yield: `value` is the raw one, and `truncation` a loose bound."""
 
     @property
     def screening(self) -> Floats:
@@ -50,8 +53,19 @@ class Budget:
             for i in spread_rows(len(self.value), rows)
         ]
         header = ["thickness (um)", self.key, *errors, *self.by_screening]
+        limit = "The value is the master equation's, for n_max -> infinity"
+        lines = [
+            limit
+            + (
+                ", where all breakup is ionisation."
+                if plain_key(self.key) in ("ionized", "above_n_max")
+                else "."
+            )
+            if self.is_extrapolated
+            else "The value is not extrapolated, and its truncation is a loose bound. Raise physics.n_max.",
+            "Statistics is the Monte Carlo's error, not the value's. Screening is the range of the models.",
+        ]
         return [
             Table(header, body, f"Uncertainty budget of {self.key}, per initial atom", labels=0),
-            "Statistics: one sigma of the Monte Carlo; the value, from the master equation, is free of it.\n"
-            "Truncation: the error left after extrapolating n_max. Screening: the range of the models shown.",
+            "\n".join(lines),
         ]

@@ -78,8 +78,11 @@ def _fit(values: Floats, n_max: int) -> Floats:
     return np.linalg.inv(x[:, None] ** powers)[0] @ values
 
 
-def converge(nested: list[Yields], n_max: int) -> ConvergedYields:
-    """From the yields at n_max, n_max - 1, ... Given only the first, it returns them with their bounds."""
+def converge(nested: list[Yields], n_max: int, last_foil: int) -> ConvergedYields:
+    """From the yields at n_max, n_max - 1, ... Given only the first, it returns them with their bounds.
+
+    `last_foil` is the index of the last layer that is not vacuum.
+    """
     raw = {key: nested[0][key] for key in KEYS}
     unknown = nested[0]["above_n_max"]  # only the atoms that left n <= n_max can end differently
     values, errors = dict(raw), dict.fromkeys(KEYS, unknown)
@@ -89,10 +92,13 @@ def converge(nested: list[Yields], n_max: int) -> ConvergedYields:
             series = np.array([yields[key] for yields in nested])
             values[key], errors[key] = extrapolate(series, n_max, lowest, unknown)
         _share_out(values, raw)
-        # In a long gap the shells up to n_max may cascade while higher ones live on. No fit sees that.
-        for key in set(KEYS) - {"breakup"}:
-            decay = key if key == "constituent_decay" else "annihilated"
-            errors[key] = errors[key] + UNSEEN_SHARE * np.abs(values[decay] - raw[decay])
+        # In a long gap the shells up to n_max may cascade and decay while higher ones live on, perhaps to
+        # break up in a later foil. No fit sees that.
+        early = np.array([yields.layers["annihilated"][:, :last_foil].sum(axis=1) for yields in nested])
+        gains = dict.fromkeys(KEYS, values["annihilated"] - raw["annihilated"])
+        gains["constituent_decay"] = values["constituent_decay"] - raw["constituent_decay"]
+        gains["breakup"] = extrapolate(early, n_max, early[0], unknown)[0] - early[0]
+        errors = {key: errors[key] + UNSEEN_SHARE * np.abs(gains[key]) for key in KEYS}
     floors = {key: _RELATIVE_FLOOR * np.minimum(raw[key], 1 - raw[key]) + _ABSOLUTE_FLOOR for key in KEYS}
     return ConvergedYields(values, {key: errors[key] + floors[key] for key in KEYS})
 

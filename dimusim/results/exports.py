@@ -22,7 +22,11 @@ if TYPE_CHECKING:
 
 
 def chosen_keys(keys: Sequence[str] | None, default: Sequence[str]) -> list[str]:
-    return [keys] if isinstance(keys, str) else [key_label(key) for key in keys or default]
+    return (
+        [keys]
+        if isinstance(keys, str)
+        else [key_label(key) for key in (default if keys is None or len(keys) == 0 else keys)]
+    )
 
 
 def columns(result: Result, keys: Sequence[str] | None) -> dict[str, Floats]:

@@ -4,6 +4,7 @@ import itertools
 import json
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -113,7 +114,10 @@ class Sweep:
         dimensions = [*self.axes, "thickness_um" if is_shared else "point"]
         scan = ("thickness_um", self.results[0].thickness_um) if is_shared else (dimensions, thickness)
         variables = {name: (dimensions, values, {"units": PER_ATOM}) for name, values in columns.items()}
-        coordinates = {**self.axes, "thickness_um": (*scan, {"units": "um"})}
+        coordinates = {
+            **{name: _coordinate(labels) for name, labels in self.axes.items()},
+            "thickness_um": (*scan, {"units": "um"}),
+        }
         return optional_import("xarray").Dataset(variables, coordinates, {"title": self.title})
 
     def __repr__(self) -> str:
@@ -173,6 +177,14 @@ class Sweep:
         if failed:
             return [f"DISAGREEMENT beyond statistics between the two solvers at: {'; '.join(failed)}."]
         return ["The Monte Carlo agrees with the master equation at every point."] * any(verdicts.values())
+
+
+def _coordinate(labels: list[str]) -> Any:
+    """As numbers, if they all are."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return [kind(label) for label in labels]
+    return labels
 
 
 def _one_of_each(remarks: Iterable[str]) -> tuple[str, ...]:

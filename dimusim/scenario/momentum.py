@@ -114,6 +114,8 @@ def _bins(table: NumberTable, unit: object) -> tuple[Floats, Floats]:
     columns = list(range(table.values.shape[1]))
     if len(columns) > 3:
         raise InputError(f"{len(columns)} columns. Give (centre, weight) or (low edge, high edge, weight).")
+    if any(re.match(r"(kinetic |total )?energy|e(?![a-z])", heading.lower()) for heading in table.header):
+        raise InputError("a column is headed as an energy. Give the spectrum in momentum.")
     named = [i for i in columns if re.match(r"weight|count|entries|events|atoms", table.header[i].lower())]
     if named == [1] and len(columns) == 3:
         raise InputError("the weights stand in the middle. Keep (centre, weight), or give both edges first.")

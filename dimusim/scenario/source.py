@@ -58,6 +58,10 @@ def read_source(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = No
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(f"{scenario!r} is not a scenario. Give the path of a TOML file, or a dict.")
     path = Path(scenario).expanduser()
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        raise InputError(
+            f"{path}: is not a scenario. Name a TOML file, or read this one with `dimusim show`."
+        )
     return Source(_parse_toml(read_text(path), path), path).changed(overrides)
 
 

@@ -82,6 +82,7 @@ def parse_quantity(value: object, dimension: Dimension) -> float:
 def parse_either(value: object, *dimensions: Dimension) -> tuple[float, Dimension]:
     """The value, and which of the dimensions its unit has."""
     text, example = str(value).strip(), dimensions[0].example
+    text = re.sub(r"(?<=\d)\s(?=\d{3}(?!\d))", "", text)  # as in 1 000 um
     if re.match(r"[-+]?(nan|inf)", text, re.IGNORECASE):
         raise InputError(f'{value!r} is not finite. Give a finite value such as "{example}".')
     match = re.fullmatch(rf"({NUMBER})\s*(.*)", text)

@@ -34,6 +34,10 @@ class Flight:
         faces = np.concatenate([[0], np.cumsum(self.paths_um)])
         return np.concatenate([[0], *(faces[i] + self.edges_um(i)[1:] for i in range(len(self.materials)))])
 
+    @property
+    def last_foil(self) -> int:
+        return max((i for i, material in enumerate(self.materials) if not material.is_vacuum), default=0)
+
     def is_source(self, layer: int) -> bool:
         return self.produced is not None and self.produced[layer] > 0
 

@@ -12,6 +12,7 @@ from dimusim.results.keys import select
 from dimusim.results.result import Result
 from dimusim.results.yields import Yields
 from dimusim.support.arrays import Floats
+from dimusim.support.errors import InputError
 
 _MOST_NAMED_LAYERS = 8
 
@@ -82,4 +83,6 @@ class Scan:
 
 
 def abscissa(result: Result, depth: bool) -> Scan | Depth:
+    if not isinstance(result, Result):
+        raise InputError(f"expected a Result, got {result!r}. Use `load` for a file, and `plot.sweep`.")
     return Scan(result) if len(result.thickness_um) > 1 and not depth else Depth(result)

@@ -41,7 +41,7 @@ def sweep(sweep: Sweep, key: str = "breakup", *, ax: Axes | None = None) -> Axes
     ax, axes = axes_or_new(ax), dict(sweep.axes)
     values = np.reshape([best_estimate(result, key) for result in sweep.results], (*sweep.shape, -1))
     if values.shape[-1] > 1:
-        x_label, x, marker = THICKNESS, sweep.thickness_um, ""
+        x_label, x, marker = THICKNESS, sweep.thickness_um, "o" if values.shape[-1] < 15 else ""
         scale_thickness(ax, x)
     else:
         longest = int(np.argmax(sweep.shape))

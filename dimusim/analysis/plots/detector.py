@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dimusim.analysis.plots.abscissa import Depth
-from dimusim.analysis.plots.style import COLOURS, axes_or_new, finish, line_style, scale_logarithmic
+from dimusim.analysis.plots.style import COLOURS, DASHES, axes_or_new, finish, scale_logarithmic
 from dimusim.results.result import Result
 
 _SERIES = {1: "to $n$ = 1", 2: "to $n$ = 2", 3: "to $n$ = 3"}
@@ -29,7 +29,9 @@ def _density(result: Result, keys: Mapping[str, str], what: str, title: str, ax:
     widths = np.where(widths > 0, widths, np.inf)
     curves = {label: result.exact.depth[key] / widths for label, key in keys.items()}
     for index, (label, values) in enumerate(curves.items()):
-        ax.stairs(values, axis.x, baseline=None, label=label, **line_style(index))
+        ax.stairs(
+            values, axis.x, baseline=None, label=label, color=COLOURS[index], linestyle=DASHES[index], lw=1.7
+        )
     if result.monte_carlo is not None:
         key, counted = next(iter(keys.values())), result.monte_carlo.depth
         seen = np.flatnonzero(counted.counts(key))[:: 1 + len(widths) // 80]

@@ -25,8 +25,11 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return ax
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int, points: int = 1000) -> dict[str, Any]:
+    """Few points get markers, since the line between them is then only a guide."""
     return {
+        "marker": "o" if points < 15 else "",
+        "markersize": 4,
         "color": COLOURS[index % len(COLOURS)],
         "linestyle": DASHES[index % len(DASHES)],
         "linewidth": 1.7,

@@ -16,7 +16,8 @@ from dimusim.results.exports import chosen_keys
 from dimusim.results.keys import level_keys, table_keys
 from dimusim.results.result import Result
 from dimusim.support.display import spread_rows
-from dimusim.support.errors import InputError
+from dimusim.support.errors import InputError, located
+from dimusim.support.numbers import parse_integer
 
 _MOST_MARKERS = 25
 
@@ -28,9 +29,9 @@ def outcomes(
     ax, axis = axes_or_new(ax), abscissa(result, depth)
     for index, key in enumerate(chosen_keys(keys, ("survived", "breakup", "excited", "annihilated"))):
         if isinstance(axis, Scan) and key in result.converged:
-            ax.plot(axis.x, axis.values(result.converged, key), label=key, **line_style(index))
+            ax.plot(axis.x, axis.values(result.converged, key), label=key, **line_style(index, len(axis.x)))
         else:
-            ax.plot(axis.x, axis.values(result.exact, key), label=key, **line_style(index))
+            ax.plot(axis.x, axis.values(result.exact, key), label=key, **line_style(index, len(axis.x)))
     ax.set_ylim(bottom=0)
     truncation = r"$n_\mathrm{max} \to \infty$" if isinstance(axis, Scan) and keys is None else None
     return finish(
@@ -47,7 +48,7 @@ def populations(
         key: axis.values(result.exact, key) for key in chosen_keys(keys, level_keys(min(3, result.n_max)))
     }
     for index, (key, values) in enumerate(curves.items()):
-        ax.plot(axis.x, values, label=key, **line_style(index))
+        ax.plot(axis.x, values, label=key, **line_style(index, len(axis.x)))
     scale_logarithmic(ax, list(curves.values()))
     return finish(ax, axis.decorate(ax), "population per initial atom", result.title)
 
@@ -108,15 +109,19 @@ def population_map(result: Result, point: int | None = None, *, ax: Axes | None 
     """The population of each level (n, l) at one scan point; by default the thickest."""
     ax, n_max = axes_or_new(ax), result.n_max
     point = int(result.thickness_um.argmax()) if point is None else point
+    with located("point"):
+        point = parse_integer(point, -len(result.thickness_um), len(result.thickness_um) - 1)
     grid = np.zeros((n_max, n_max))
     for n in range(1, n_max + 1):
         grid[:n, n - 1] = [result.exact[level_label(n, l)][point] for l in range(n)]
     highest = grid.max() or 1.0
     norm = LogNorm(min(max(grid[grid > 0].min(initial=highest), highest / 1e8), highest / 10), highest)
-    mesh = ax.pcolormesh(np.arange(1, n_max + 1), np.arange(n_max), np.ma.masked_equal(grid, 0), norm=norm)
+    mesh = ax.pcolormesh(
+        np.arange(n_max + 1) + 0.5, np.arange(n_max + 1) - 0.5, np.ma.masked_equal(grid, 0), norm=norm
+    )
     mesh.set_cmap("viridis")
     ax.figure.colorbar(mesh, ax=ax, label="population per initial atom")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(integer=True))
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     title = f"Populations after {length_text(result.thickness_um[point])}".replace(" um", " µm")
     return finish(ax, "principal quantum number $n$", "orbital quantum number $l$", title)
