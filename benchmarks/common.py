@@ -7,7 +7,7 @@ from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.source import read_source
 
 
-def median_times(jobs, repeats=7):
+def median_times(jobs, repeats=11):
     """The median time of each job. They take turns, so that all see the same state of the machine."""
     times = {name: [] for name in jobs}
     for _ in range(repeats + 1):  # the first turn warms up

@@ -9,7 +9,7 @@ import dimusim
 from dimusim.transport.monte_carlo import solver
 from helpers import assert_same_yields, foil, python
 
-SCENARIO = foil(atoms=70_000)
+SCENARIO = foil(atoms=140_000)
 RUN = f"import dimusim; print(dimusim.run({SCENARIO}).monte_carlo.counts('2P'))"
 KEYS = """
 import sys; sys.path.insert(0, sys.argv[1])

@@ -14,8 +14,8 @@ from dimusim.transport.monte_carlo.events import Events
 from dimusim.transport.monte_carlo.stack import Stack
 from dimusim.transport.monte_carlo.tally import Tally
 
-CHUNK = 2**15
-_CHUNKS_PER_TASK = 8
+CHUNK = 2**16
+_CHUNKS_PER_TASK = 4
 _TALLY_BYTES = 2 * 10**9  # for all threads together
 
 
@@ -30,7 +30,7 @@ def simulate(
     stack = Stack(flight, seed)
     # Long stacks get short chunks, so that progress and Ctrl-C stay prompt. Short ones get several in a task,
     # or the threads would wait on each other for the interpreter.
-    chunk = CHUNK // (1 + len(flight.materials) // 200)
+    chunk = CHUNK // (1 + len(flight.materials) // 1000)
     idle: SimpleQueue[Tally] = SimpleQueue()
     idle.put(first_tally := Tally(stack))
     threads = min(threads or available_cores(), -(-atoms // chunk), 1 + _TALLY_BYTES // first_tally.bytes)
