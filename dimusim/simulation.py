@@ -44,9 +44,8 @@ def run(
     else:
         with hdf5.writing(path, "result") as file:
             settings, mass_mev = parsed.monte_carlo, parsed.beam.species.mass_mev
-            result = solve(
-                parsed, tables, EventWriter(file, settings.atoms, mass_mev) if settings.events else None
-            )
+            events = EventWriter(file, settings.atoms, mass_mev) if settings.events else None
+            result = solve(parsed, tables, events)
             write_result(file, result)
     if source.has_sweep:
         issue_warnings(["This is the base scenario alone. For its [sweep] table, use `dimusim sweep`."])
@@ -69,12 +68,11 @@ def solve(
     solution = master_equation.solve(flight)
     if not solution.is_converged:
         cautions.append(f"The integral over the spectrum is only good to {solution.spectrum_error:.0e}.")
-    nested = [Yields(solution.tallies.at_points(order), n_max)]
+    tallies = {n_max: solution.tallies}
     if n_max >= convergence.needed_n_max(flight.initial, n_max):
         for lower in range(n_max - 1, n_max - convergence.TRUNCATIONS, -1):
-            nested.append(
-                Yields(master_equation.solve_truncated(flight, lower, solution.order).at_points(order), lower)
-            )
+            tallies[lower] = master_equation.solve_truncated(flight, lower, solution.order)
+    nested = [Yields(values.at_points(order), shells) for shells, values in tallies.items()]
 
     return Result(
         scenario=scenario.resolved(),

@@ -87,7 +87,7 @@ def test_long_work_shows_progress_on_a_terminal(tmp_path):
 
     ours, theirs = os.openpty()
     termios.tcsetwinsize(theirs, (24, 100))
-    command, seen = [*COMMAND, "run", small_scenario(tmp_path), "--set", "monte_carlo.atoms=2e9"], b""
+    command, seen = [*COMMAND, "run", small_scenario(tmp_path), "--set", "monte_carlo.atoms=1e12"], b""
     with subprocess.Popen(command, stderr=theirs, stdout=subprocess.DEVNULL) as process:
         os.close(theirs)
         with contextlib.suppress(OSError):

@@ -72,10 +72,11 @@ def test_a_bad_output_is_found_before_any_work(cli, tmp_path, empty_cache, comma
     assert not empty_cache.exists()
 
 
-@pytest.mark.parametrize("setting", ["monte_carlo.atoms=1e12", "physics.n_max=22"])
+@pytest.mark.parametrize("setting", ["physics.n_max=6", "physics.n_max=22"])
 def test_ctrl_c_stops_promptly_and_tidies_up(tmp_path, setting):
     (tmp_path / "out.h5").write_bytes(b"precious")
     command = [*COMMAND, "run", small_scenario(tmp_path), "-o", tmp_path / "out.h5", "--set", setting]
+    command += ["--set", "monte_carlo.atoms=1e12"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             wait_for(lambda: len(list(tmp_path.glob(".*.tmp"))) == 1)

@@ -84,7 +84,7 @@ def test_a_killed_sweep_resumes_and_redoes_no_finished_point(tmp_path, monkeypat
     (tmp_path / "s.toml").write_text(text + f"[sweep]\nbeam.beta_gamma = {list(range(2, 22))}\n")
     journal = tmp_path / "out.h5.points"
     with subprocess.Popen(
-        [*COMMAND, "sweep", "s.toml", "-o", "out.h5"], cwd=tmp_path, stderr=subprocess.PIPE
+        [*COMMAND, "sweep", "s.toml", "-o", "out.h5", "--workers", "2"], cwd=tmp_path, stderr=subprocess.PIPE
     ) as process:
         wait_for(lambda: len(list(journal.glob("point-*.h5"))) >= 3)
         process.kill()
@@ -107,7 +107,7 @@ def test_a_killed_sweep_resumes_and_redoes_no_finished_point(tmp_path, monkeypat
 def test_a_dask_cluster_that_loses_a_worker_gives_identical_results(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     dimusim.build_database(["Be", "Al", "Pb"], tmp_path / "t.h5", n_max=6)
-    scenario = foil(thickness=["5 um", "20 um"], atoms=2_000_000)
+    scenario = foil(thickness=["5 um", "20 um"], atoms=10_000_000)
     axes = AXES | {"physics.database": [None, "t.h5"]}
     local_options = {
         "n_workers": 2,

@@ -55,7 +55,7 @@ def _sweep_sections(sweep: Sweep) -> dict[str, object]:
         "cautions": [*sweep.warnings, *sweep._notes()],
         "scenario": as_html([describe(sweep.results[0].scenario)._replace(caption="The first point"), axes]),
         "comparison": "",
-        "yields": as_html([sweep._table(None, 1), "\n".join(sweep._checks())]),
+        "yields": as_html([sweep._table(["survived", "excited"], 1), "\n".join(sweep._checks())]),
     }
 
 

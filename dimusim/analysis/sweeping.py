@@ -8,7 +8,8 @@ from typing import Any
 
 from dimusim.analysis.journal import Journal
 from dimusim.analysis.workers import run_points
-from dimusim.results.sweep import Sweep, label_of, write_sweep
+from dimusim.results.sweep import Sweep, label_of
+from dimusim.results.sweep_file import write_sweep
 from dimusim.scenario.overrides import places, split_key
 from dimusim.scenario.planning import require_coverage
 from dimusim.scenario.scenario import Scenario

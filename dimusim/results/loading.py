@@ -5,7 +5,7 @@ from typing import Any
 
 from dimusim.results.result import Result
 from dimusim.results.result_file import read_fields
-from dimusim.results.sweep import read_sweep
+from dimusim.results.sweep_file import read_sweep
 from dimusim.support import hdf5
 from dimusim.support.files import PathLike
 

@@ -1,21 +1,19 @@
 """Results on a grid over scenario keys."""
 
 import itertools
-import json
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import h5py
 import numpy as np
 
 from dimusim.results import exports
-from dimusim.results.keys import HEADLINE, table_keys
+from dimusim.results.keys import table_keys
 from dimusim.results.result import Result
-from dimusim.results.result_file import PER_ATOM, read_fields, write_result
-from dimusim.support import display, hdf5
+from dimusim.results.result_file import PER_ATOM
+from dimusim.support import display
 from dimusim.support.arrays import Floats
 from dimusim.support.display import Block, Heading, Table, number, spread_rows, with_error
 from dimusim.support.errors import InputError, choose, optional_import
@@ -200,21 +198,3 @@ def label_of(value: object) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{key}={label_of(item)}" for key, item in value.items())
     return str(value).lower() if isinstance(value, bool) else str(value)
-
-
-def write_sweep(file: h5py.File, sweep: Sweep) -> None:
-    hdf5.write_text(file, "axes", json.dumps(sweep.axes))
-    dimensions = [*sweep.axes, "scan point"]
-    grids = {"thickness": sweep.thickness_um, "converged/breakup": sweep.converged["breakup"]}
-    for name, values in (grids | {f"exact/{key}": sweep.exact[key] for key in HEADLINE}).items():
-        hdf5.write_array(file, name, values, "um" if name == "thickness" else PER_ATOM)
-        for dimension, label in zip(file[name].dims, dimensions, strict=True):
-            dimension.label = label
-    for index, result in enumerate(sweep.results):
-        write_result(file.create_group(f"points/{index}"), result)
-
-
-def read_sweep(file: h5py.File) -> Sweep:
-    axes = json.loads(hdf5.read_text(file["axes"]))
-    count = int(np.prod([len(labels) for labels in axes.values()]))
-    return Sweep(axes, tuple(Result(**read_fields(file[f"points/{index}"])) for index in range(count)))
