@@ -8,6 +8,7 @@ from scipy import constants, integrate, special
 
 import dimusim
 from dimusim.analysis.continuum import ground_state_ionization_cm2
+from dimusim.collisions.high_shells import HighShells
 from dimusim.cross_sections import make_collision
 from helpers import DATA, assert_close, reference
 
@@ -95,6 +96,12 @@ def test_the_papers_methods_give_the_same_table(method):
 def test_1s_ionization_against_the_continuum_integral(target, options):
     direct = ground_state_ionization_cm2(make_collision(target, options))
     assert_close(dimusim.ionization_cross_section("1S", target, **options), direct, rtol=2e-5)
+
+
+def test_ionization_of_the_highest_state_has_enough_shells(monkeypatch):
+    usual = dimusim.ionization_cross_section("50S", "Al")
+    monkeypatch.setattr("dimusim.collisions.table._high_shells", lambda _, n: HighShells(n, 2 * n, 13))
+    assert_close(usual, dimusim.ionization_cross_section("50S", "Al"), rtol=2e-5)
 
 
 def test_ionization_against_a_long_plain_sum():

@@ -123,7 +123,8 @@ def ionization(collision: Collision, state: State) -> float:
 def _high_shells(collision: Collision, n_max: int) -> HighShells:
     if collision.model == "eikonal":
         return HighShells(n_max, nearest=n_max // 2 + 1, spread=7)
-    return HighShells(n_max, nearest=n_max, spread=9)
+    # Past n = 30 the oscillations of the shell sums reach further out.
+    return HighShells(n_max, nearest=max(n_max, 2 * n_max - 30), spread=9)
 
 
 def _shell_sums(
