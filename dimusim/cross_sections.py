@@ -1,7 +1,6 @@
 """Cross sections for users: the public functions, which check their arguments."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
@@ -12,6 +11,7 @@ from dimusim.collisions.setup import MODELS, Collision
 from dimusim.collisions.table import CrossSectionTable
 from dimusim.database.cache import cached_tables
 from dimusim.database.file import Database, open_database, write_database
+from dimusim.database.velocities import tabulated
 from dimusim.formfactors.angular import AXES
 from dimusim.formfactors.methods import METHODS
 from dimusim.matter.elements import atomic_number
@@ -69,7 +69,7 @@ def cross_section_table(
     """All totals and transitions with n <= n_max, in cm^2, with the options of `total_cross_section`."""
     collision = make_collision(target, options)
     n_max = parse_n_max(n_max, collision.model)
-    stored = replace(collision, beta=1.0) if collision.model == "born" else collision
+    stored = tabulated(collision)
     tables = cached_tables(stored, n_max, ionization=False) if cache else table.build_tables(stored, n_max)
     return tables.public((stored.beta / collision.beta) ** 2)
 
@@ -85,7 +85,7 @@ def build_database(
         raise InputError("no element is given. Name some, as in Be Al Pb.")
     if (collisions[0].axis, collisions[0].method) != ("beam", "auto"):
         raise InputError("a database holds the tables for transport. Leave out axis and method.")
-    stored = [replace(one, beta=1.0) if one.model == "born" else one for one in collisions]
+    stored = [tabulated(one) for one in collisions]
     write_database(
         require_writable(output, *named_files(options, Path())), stored, parse_n_max(n_max, stored[0].model)
     )

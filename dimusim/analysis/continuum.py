@@ -4,19 +4,15 @@ import numpy as np
 
 from dimusim.collisions.setup import Collision
 from dimusim.support.arrays import Floats
-
-
-def _gauss(low: Floats | float, high: Floats | float, count: int) -> tuple[Floats, Floats]:
-    x, w = np.polynomial.legendre.leggauss(count)
-    return low + (high - low) * (1 + x) / 2, (high - low) * w / 2
+from dimusim.support.quadrature import gauss_legendre
 
 
 def odd_continuum_strength(q: float) -> float:
     """The sum over continuum states of |F(q) - F(-q)|^2 / 4, from 1S. `q` is in 1/a_B."""
     # The strength peaks where the relative momentum k is q, and where the two are parallel.
-    t, dt = _gauss(-np.arcsinh(q), np.arcsinh(60 * (1 + q)), 120)
+    t, dt = gauss_legendre(-np.arcsinh(q), np.arcsinh(60 * (1 + q)), 120)
     k, dk = (q + np.sinh(t))[:, None], (np.cosh(t) * dt)[:, None]
-    log_d, dlog_d = _gauss(np.log((q - k) ** 2 + 1), np.log(q * q + k * k + 1), 60)
+    log_d, dlog_d = gauss_legendre(np.log((q - k) ** 2 + 1), np.log(q * q + k * k + 1), 60)
     cosine, dcosine = (q * q + k * k + 1 - np.exp(log_d)) / (2 * q * k), np.exp(log_d) * dlog_d / (2 * q * k)
 
     def amplitude(c: Floats) -> Floats:

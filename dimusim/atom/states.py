@@ -45,6 +45,12 @@ def _match_label(text: str) -> re.Match[str] | None:
     return _LABEL.fullmatch(text.upper().replace(" ", "").replace("−", "-"))
 
 
+def named_shell(text: str) -> int | None:
+    """The n of a label such as "n=3", given in lower case and without spaces."""
+    match = re.fullmatch(r"n=([1-9]\d{0,3})", text)
+    return int(match[1]) if match else None
+
+
 def parse_states(value: object) -> list[State]:
     """The states that a label or (n, l, m) names: "2P" names three, "2P+1" one."""
     n, l, m = _quantum_numbers(value)

@@ -8,10 +8,11 @@ graded nodes, and the result is handed back to the lattice, on which the atom's 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import erf, k0, roots_legendre
+from scipy.special import erf, k0
 
 from dimusim.collisions.setup import Collision
 from dimusim.support.arrays import Floats, Ints
+from dimusim.support.quadrature import gauss_legendre
 
 
 class Phase:
@@ -126,6 +127,5 @@ def _graded_rule(end: float, widest: float) -> tuple[Floats, Floats]:
     even = np.linspace(0, end, int(np.ceil(end / widest)) + 1)[1:]
     graded = even[0] * 4.0 ** -np.arange(np.ceil(np.log(even[0] / 5e-4) / np.log(4)), 0, -1)
     edges = np.concatenate([[0], graded, even])
-    x, w = roots_legendre(6)
-    half_width = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half_width * (x + 1)).ravel(), (half_width * w).ravel()
+    nodes, weights = gauss_legendre(edges[:-1, None], edges[1:, None], 6)
+    return nodes.ravel(), weights.ravel()

@@ -14,10 +14,15 @@ from dimusim.support import limits
 LATTICE_STEP = 0.02
 
 
+def tabulated(collision: Collision) -> Collision:
+    """The collision whose table serves this one."""
+    return replace(collision, beta=1.0) if collision.model == "born" else collision
+
+
 def table_collisions(collision: Collision, slowest_beta: float, fastest_beta: float) -> list[Collision]:
     """The tables that a range of velocities needs, from the fastest to the slowest."""
     if collision.model == "born":
-        return [replace(collision, beta=1.0)]
+        return [tabulated(collision)]
     slowest = replace(collision, beta=slowest_beta)  # refuses a coupling past the model's limit
     return [slowest] if slowest_beta == fastest_beta else lattice(collision, slowest_beta, fastest_beta)
 

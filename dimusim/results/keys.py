@@ -1,11 +1,18 @@
 """The keys of a result, such as "breakup" or "2P", and the states or counters that each one sums."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 
-from dimusim.atom.states import all_states, is_label, level_label, parse_states, quantum_numbers, state_index
+from dimusim.atom.states import (
+    all_states,
+    is_label,
+    level_label,
+    named_shell,
+    parse_states,
+    quantum_numbers,
+    state_index,
+)
 from dimusim.support.arrays import Ints
 from dimusim.support.errors import InputError, suggest
 from dimusim.transport.channels import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED, Channels
@@ -25,10 +32,14 @@ class Selection(NamedTuple):
     is_photons: bool = False  # one atom can emit several, so that this is no probability
 
 
+def line_key(upper: int, lower: int) -> str:
+    return f"xray:{upper}-{lower}"
+
+
 def counter_names(n_max: int) -> list[str]:
     sinks = {IONIZED: "ionized", ABOVE_N_MAX: "above_n_max", CONSTITUENT_DECAY: "constituent_decay"}
     parents = [f"annihilated:{n}S" for n in range(1, n_max + 1)]
-    return [*sinks.values(), *parents, *(f"xray:{upper}-{lower}" for upper, lower in Channels(n_max).lines)]
+    return [*sinks.values(), *parents, *(line_key(*shells) for shells in Channels(n_max).lines)]
 
 
 def level_keys(n_max: int) -> list[str]:
@@ -63,9 +74,9 @@ def select(key: object, n_max: int) -> Selection:
         return Selection(False, np.array([IONIZED, ABOVE_N_MAX]))
     if text == "annihilated":
         return Selection(False, FIRST_ANNIHILATION + np.arange(n_max))
-    if shell := re.fullmatch(r"n=([1-9]\d{0,3})", text):
-        _require_shell(key, int(shell[1]), n_max)
-        return Selection(True, np.flatnonzero(n == int(shell[1])))
+    if shell := named_shell(text):
+        _require_shell(key, shell, n_max)
+        return Selection(True, np.flatnonzero(n == shell))
     if isinstance(key, tuple) or is_label(text):
         try:
             states = parse_states(key)

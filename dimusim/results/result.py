@@ -8,6 +8,7 @@ from dimusim.atom.species import find_species
 from dimusim.results import agreement, exports, result_file, summary
 from dimusim.results.convergence import ConvergedYields
 from dimusim.results.events import require_no_events
+from dimusim.results.keys import line_key
 from dimusim.results.optimum import Optimum
 from dimusim.results.yields import MonteCarloYields, Yields
 from dimusim.support import display, hdf5
@@ -71,7 +72,7 @@ class Result:
     def xray_lines(self) -> list[XRayLine]:
         """Every line between two shells. `exact[line.key]` is its photons per initial atom."""
         energy_kev = find_species(self.scenario["beam"]["atom"]).line_energy_kev
-        return [XRayLine(f"xray:{a}-{b}", a, b, energy_kev(a, b)) for a, b in Channels(self.n_max).lines]
+        return [XRayLine(line_key(a, b), a, b, energy_kev(a, b)) for a, b in Channels(self.n_max).lines]
 
     def summary(self, keys: Sequence[str] | None = None, rows: int | None = 10) -> str:
         """The text that `dimusim run` prints, with at most `rows` of the scan; None gives all."""
@@ -96,6 +97,14 @@ class Result:
     def to_xarray(self, keys: Sequence[str] | None = None) -> Any:
         """A Dataset with the columns of `to_csv`, and the population of every state."""
         return exports.to_xarray(self, keys)
+
+    @property
+    def _thickest(self) -> int:
+        """The scan point that summaries and depth profiles describe."""
+        return int(self.thickness_um.argmax())
+
+    def _photons_by_line(self) -> dict[XRayLine, float]:
+        return {line: self.exact[line.key][self._thickest] for line in self.xray_lines}
 
     def __repr__(self) -> str:
         return f"<Result {self.title!r}: {summary.headline(self)}>"

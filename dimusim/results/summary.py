@@ -31,7 +31,7 @@ def blocks(result: Result, keys: Sequence[str] | None, rows: int | None) -> list
 
 
 def headline(result: Result) -> str:
-    point = int(result.thickness_um.argmax())
+    point = result._thickest
     value = with_error(result.converged["breakup"][point], result.converged.error("breakup")[point])
     return f"Breakup{_at_thickest(result)}: {value} (n_max -> infinity)"
 
@@ -87,7 +87,7 @@ def _scan_table(result: Result, keys: Sequence[str] | None, rows: int | None) ->
 
 
 def _point_table(result: Result, keys: Sequence[str] | None) -> Table:
-    point, counted, rows = int(result.thickness_um.argmax()), result.monte_carlo, []
+    point, counted, rows = result._thickest, result.monte_carlo, []
     for key in chosen_keys(keys, table_keys(result.n_max)):
         row = [key, number(result.exact[key][point], 6)]
         if counted is not None:
@@ -109,7 +109,7 @@ def _point_table(result: Result, keys: Sequence[str] | None) -> Table:
 
 
 def _layer_table(result: Result, rows: int | None) -> Table:
-    layers, point = result.scenario["layer"], int(result.thickness_um.argmax())
+    layers, point = result.scenario["layer"], result._thickest
     bins = result.scenario["output"]["depth_bins"]
     columns = [result.exact.layers[key][point] for key in ("breakup", "annihilated")]
     columns += [result.exact.depth[key][bins::bins] for key in ("survived", "excited")]
@@ -121,8 +121,7 @@ def _layer_table(result: Result, rows: int | None) -> Table:
 
 
 def _xray_table(result: Result) -> Table:
-    point = int(result.thickness_um.argmax())
-    photons = {line: result.exact[line.key][point] for line in result.xray_lines}
+    photons = result._photons_by_line()
     strongest = sorted(photons, key=photons.__getitem__, reverse=True)[:_STRONGEST_LINES]
     rows = [[line.key, f"{line.energy_kev:.4f}", number(photons[line])] for line in strongest]
     caption = f"Strongest X-ray lines inside the stack{_at_thickest(result)} (master equation)"

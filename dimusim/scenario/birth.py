@@ -1,13 +1,12 @@
 """The states in which the atoms start, and the layers in which they are born."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import zeta
 
-from dimusim.atom.states import State, level_label, parse_states, quantum_numbers, state_count
+from dimusim.atom.states import State, level_label, named_shell, parse_states, quantum_numbers, state_count
 from dimusim.matter.materials import Material
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError, located
@@ -35,8 +34,8 @@ def _spread(value: object, n_max: int) -> tuple[Floats, str]:
     text = str(value).replace(" ", "").lower()
     if text == "ns":
         return np.append((l == 0) / n**3, zeta(3, n_max + 1)) / zeta(3), "nS"
-    if shell := re.fullmatch(r"n=([1-9]\d{0,3})", text):
-        first, chosen, label = State(int(shell[1]), 0, 0), n == int(shell[1]), text
+    if shell := named_shell(text):
+        first, chosen, label = State(shell, 0, 0), n == shell, text
     else:
         first, *others = parse_states(value)
         chosen = (n == first.n) & (l == first.l) & ((m == first.m) | bool(others))

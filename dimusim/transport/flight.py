@@ -1,6 +1,7 @@
 """What a solver is asked, and what it answers. Lengths are along the beam, in um."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,10 +29,15 @@ class Flight:
         """The edges of a layer's depth bins, from its first face."""
         return np.linspace(0, self.paths_um[layer], self.depth_bins + 1)
 
+    @cached_property
+    def faces_um(self) -> Floats:
+        """The first face of each layer, and the last face of the stack."""
+        return np.concatenate([[0], np.cumsum(self.paths_um)])
+
     @property
     def depth_um(self) -> Floats:
         """The edges of all depth bins, from the first face of the stack."""
-        faces = np.concatenate([[0], np.cumsum(self.paths_um)])
+        faces = self.faces_um
         return np.concatenate([[0], *(faces[i] + self.edges_um(i)[1:] for i in range(len(self.materials)))])
 
     @property

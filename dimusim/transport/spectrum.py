@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from dimusim.support import limits
 from dimusim.support.arrays import Floats
+from dimusim.support.quadrature import gauss_legendre
 
 # The share of atoms at each end of a spectrum that may lie outside the range of its eikonal tables.
 _TAIL = 1e-5
@@ -79,10 +80,8 @@ class _Continuous(Spectrum):
     def _discretised(self) -> tuple[Floats, Floats]:
         steps = np.log(self._smooth_between())
         edges = np.union1d(steps, np.linspace(steps[0], steps[-1], 200))
-        x, w = np.polynomial.legendre.leggauss(8)
-        half = np.diff(edges)[:, None] / 2
-        log_p = edges[:-1, None] + half * (1 + x)
-        return log_p.ravel(), (half * w * np.exp(log_p) * self._density(np.exp(log_p))).ravel()
+        log_p, widths = gauss_legendre(edges[:-1, None], edges[1:, None], 8)
+        return log_p.ravel(), (widths * np.exp(log_p) * self._density(np.exp(log_p))).ravel()
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from dimusim.analysis.plots.style import THICKNESS, literal, scale_thickness
 from dimusim.results.description import material_name
 from dimusim.results.keys import select
 from dimusim.results.result import Result
-from dimusim.results.yields import Yields
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError
 
@@ -28,7 +27,7 @@ class Depth:
         layers = len(self.result.scenario["layer"])
         return self.result.depth_um if layers == 1 else np.linspace(0, layers, len(self.result.depth_um))
 
-    def values(self, yields: Yields, key: str) -> Any:
+    def values(self, yields: Any, key: str) -> Any:
         """The population at each depth, or what has happened up to it."""
         values = yields.depth[key]
         return (

@@ -13,6 +13,7 @@ from dimusim.analysis.plots.style import (
     finish,
     line_style,
     literal,
+    marker_for,
     scale_thickness,
 )
 from dimusim.analysis.variations import best_estimate
@@ -41,7 +42,7 @@ def sweep(sweep: Sweep, key: str = "breakup", *, ax: Axes | None = None) -> Axes
     ax, axes = axes_or_new(ax), dict(sweep.axes)
     values = np.reshape([best_estimate(result, key) for result in sweep.results], (*sweep.shape, -1))
     if values.shape[-1] > 1:
-        x_label, x, marker = THICKNESS, sweep.thickness_um, "o" if values.shape[-1] < 15 else ""
+        x_label, x, marker = THICKNESS, sweep.thickness_um, marker_for(values.shape[-1])
         scale_thickness(ax, x)
     else:
         longest = int(np.argmax(sweep.shape))

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dimusim.analysis.plots.abscissa import Depth
-from dimusim.analysis.plots.style import COLOURS, DASHES, axes_or_new, finish, scale_logarithmic
+from dimusim.analysis.plots.style import COLOURS, axes_or_new, finish, line_style, scale_logarithmic
 from dimusim.results.result import Result
 
 _SERIES = {1: "to $n$ = 1", 2: "to $n$ = 2", 3: "to $n$ = 3"}
@@ -29,9 +29,7 @@ def _density(result: Result, keys: Mapping[str, str], what: str, title: str, ax:
     widths = np.where(widths > 0, widths, np.inf)
     curves = {label: result.exact.depth[key] / widths for label, key in keys.items()}
     for index, (label, values) in enumerate(curves.items()):
-        ax.stairs(
-            values, axis.x, baseline=None, label=label, color=COLOURS[index], linestyle=DASHES[index], lw=1.7
-        )
+        ax.stairs(values, axis.x, baseline=None, label=label, **line_style(index))
     if result.monte_carlo is not None:
         key, counted = next(iter(keys.values())), result.monte_carlo.depth
         seen = np.flatnonzero(counted.counts(key))[:: 1 + len(widths) // 80]
@@ -49,8 +47,7 @@ def _density(result: Result, keys: Mapping[str, str], what: str, title: str, ax:
 
 def xrays(result: Result, *, ax: Axes | None = None) -> Axes:
     """The photons of each line against its rest-frame energy."""
-    ax, point = axes_or_new(ax), result.thickness_um.argmax()
-    photons = {line: result.exact[line.key][point] for line in result.xray_lines}
+    ax, photons = axes_or_new(ax), result._photons_by_line()
     for index, name in enumerate([*_SERIES.values(), "to higher $n$"]):
         lines = [line for line in photons if min(line.lower, len(_SERIES) + 1) == index + 1]
         if lines:

@@ -25,15 +25,17 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return ax
 
 
-def line_style(index: int, points: int = 1000) -> dict[str, Any]:
-    """Few points get markers, since the line between them is then only a guide."""
+def line_style(index: int) -> dict[str, Any]:
     return {
-        "marker": "o" if points < 15 else "",
-        "markersize": 4,
         "color": COLOURS[index % len(COLOURS)],
         "linestyle": DASHES[index % len(DASHES)],
         "linewidth": 1.7,
     }
+
+
+def marker_for(points: int) -> str:
+    """Few points get markers, since the line between them is then only a guide."""
+    return "o" if points < 15 else ""
 
 
 def literal(text: str) -> str:

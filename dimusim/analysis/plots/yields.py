@@ -8,13 +8,22 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
 from dimusim.analysis.plots.abscissa import Scan, abscissa
-from dimusim.analysis.plots.style import COLOURS, PER_ATOM, axes_or_new, finish, line_style, scale_logarithmic
+from dimusim.analysis.plots.style import (
+    COLOURS,
+    PER_ATOM,
+    axes_or_new,
+    finish,
+    line_style,
+    marker_for,
+    scale_logarithmic,
+)
 from dimusim.atom.states import level_label
 from dimusim.results import agreement
 from dimusim.results.description import length_text
 from dimusim.results.exports import chosen_keys
 from dimusim.results.keys import level_keys, table_keys
 from dimusim.results.result import Result
+from dimusim.support.arrays import Floats
 from dimusim.support.display import spread_rows
 from dimusim.support.errors import InputError, located
 from dimusim.support.numbers import parse_integer
@@ -28,10 +37,10 @@ def outcomes(
     """Survival, breakup, excitation and annihilation against thickness, from the master equation."""
     ax, axis = axes_or_new(ax), abscissa(result, depth)
     for index, key in enumerate(chosen_keys(keys, ("survived", "breakup", "excited", "annihilated"))):
-        if isinstance(axis, Scan) and key in result.converged:
-            ax.plot(axis.x, axis.values(result.converged, key), label=key, **line_style(index, len(axis.x)))
-        else:
-            ax.plot(axis.x, axis.values(result.exact, key), label=key, **line_style(index, len(axis.x)))
+        is_converged = isinstance(axis, Scan) and key in result.converged
+        _draw_curve(
+            ax, axis.x, axis.values(result.converged if is_converged else result.exact, key), key, index
+        )
     ax.set_ylim(bottom=0)
     truncation = r"$n_\mathrm{max} \to \infty$" if isinstance(axis, Scan) and keys is None else None
     return finish(
@@ -48,9 +57,13 @@ def populations(
         key: axis.values(result.exact, key) for key in chosen_keys(keys, level_keys(min(3, result.n_max)))
     }
     for index, (key, values) in enumerate(curves.items()):
-        ax.plot(axis.x, values, label=key, **line_style(index, len(axis.x)))
+        _draw_curve(ax, axis.x, values, key, index)
     scale_logarithmic(ax, list(curves.values()))
     return finish(ax, axis.decorate(ax), "population per initial atom", result.title)
+
+
+def _draw_curve(ax: Axes, x: Floats, y: Floats, key: str, index: int) -> None:
+    ax.plot(x, y, label=key, marker=marker_for(len(x)), markersize=4, **line_style(index))
 
 
 def pulls(result: Result, keys: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
@@ -108,7 +121,7 @@ def _panel_below(ax: Axes) -> Axes:
 def population_map(result: Result, point: int | None = None, *, ax: Axes | None = None) -> Axes:
     """The population of each level (n, l) at one scan point; by default the thickest."""
     ax, n_max = axes_or_new(ax), result.n_max
-    point = int(result.thickness_um.argmax()) if point is None else point
+    point = result._thickest if point is None else point
     with located("point"):
         point = parse_integer(point, -len(result.thickness_um), len(result.thickness_um) - 1)
     grid = np.zeros((n_max, n_max))

@@ -23,7 +23,6 @@ class Stack:
         self._beta_gamma = flight.spectrum.beta_gamma if isinstance(flight.spectrum, Line) else None
         table = cache(lambda material: jump_table(flight.rates, material, self._beta_gamma))
         self.tables = [table(material) for material in flight.materials]
-        self.faces_um = np.concatenate([[0], np.cumsum(flight.paths_um)])
 
         # A scan of the last layer only adds checkpoints. If atoms are born in it, it is counted apart.
         is_scan, is_last = len(flight.scan_um) > 1, flight.scanned == len(flight.materials) - 1

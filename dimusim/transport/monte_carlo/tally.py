@@ -35,7 +35,7 @@ class Tally:
     def add_chunk(self, first: int, count: int, with_events: bool) -> Events | None:
         stack, scanned = self._stack, self._stack.flight.scanned
         atoms, beta_gamma = stack.give_birth(first, count)
-        events = Events.at_birth(atoms, beta_gamma, stack.faces_um) if with_events else None
+        events = Events.at_birth(atoms, beta_gamma, stack.flight.faces_um) if with_events else None
         if stack.has_branches:
             spans = Spans(np.zeros(count, np.uint16), np.full(count, len(stack.flight.scan_um), np.uint16))
             born_above = atoms.birth_layer[atoms.state >= stack.channels.states]
@@ -45,7 +45,7 @@ class Tally:
             in_spans = stack.has_branches and layer >= scanned
             log = self._cross(atoms, layer, depth, logging=with_events or in_spans)
             if events is not None:
-                follow(events, log, layer, stack.faces_um[layer])
+                follow(events, log, layer, stack.flight.faces_um[layer])
             if in_spans and layer == scanned:
                 self._follow_branches(atoms, log, spans)
             elif in_spans:
@@ -54,7 +54,7 @@ class Tally:
         if stack.has_branches:
             branches.count_states(atoms.state, spans, self._populations)
         if events is not None:
-            events.finish(atoms, stack.channels.states, stack.faces_um)
+            events.finish(atoms, stack.channels.states, stack.flight.faces_um)
         return events
 
     def _cross(self, atoms: Atoms, layer: int, depth: Histogram, logging: bool) -> Log:
