@@ -7,13 +7,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from dimusim.analysis.variations import resolved_source, solve_exactly
+from dimusim.analysis.variations import resolve, solve_exactly
 from dimusim.matter.screening import NAMED_MODELS
 from dimusim.results import convergence
 from dimusim.results.budget import Budget
 from dimusim.results.keys import key_label, select
 from dimusim.results.loading import load_result
 from dimusim.results.result import Result
+from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike, Source
 from dimusim.simulation import solve
 from dimusim.support.arrays import Floats
@@ -28,38 +29,35 @@ def uncertainty_budget(
     """The uncertainties of the yield `key`, for a scenario, a finished result or its file."""
     if isinstance(scenario, str | os.PathLike) and h5py.is_hdf5(scenario):
         scenario = load_result(scenario)
+    source, parsed = resolve(scenario.scenario if isinstance(scenario, Result) else scenario, overrides, key)
     if isinstance(scenario, Result) and not overrides:
-        result, source = scenario, resolved_source(scenario.scenario, None, key)
+        result = scenario
     else:
-        source = resolved_source(
-            scenario.scenario if isinstance(scenario, Result) else scenario, overrides, key
-        )
-        parsed = source.changed({"monte_carlo.events": False}).parse()
-        result = solve(parsed)
+        result = solve(source.changed({"monte_carlo.events": False}).parse())
     source = source.changed({"physics.database": None})  # it holds one screening model only
+    is_extrapolated = _is_extrapolated(parsed, key)
 
-    value, truncation = _limit(source, result, key)
-    by_screening = {source.parse().screening.label: value}
+    value, truncation = _limit(source, result, key, is_extrapolated)
+    by_screening = {parsed.screening.label: value}
     for model in tracked(NAMED_MODELS, "Screening models"):
-        if model not in by_screening and _applies(source, model):
-            varied = source.changed({"physics.screening": model})
-            by_screening[model] = _limit(varied, solve_exactly(varied), key)[0]
+        varied = source.changed({"physics.screening": model})
+        if model not in by_screening and _is_valid(varied):
+            by_screening[model] = _limit(varied, solve_exactly(varied), key, is_extrapolated)[0]
     statistics = np.zeros(len(value)) if result.monte_carlo is None else result.monte_carlo.error(key)
-    is_extrapolated = _is_extrapolated(source, key)
     return Budget(
         key_label(key), result.thickness_um, value, statistics, truncation, by_screening, is_extrapolated
     )
 
 
-def _applies(source: Source, model: str) -> bool:
+def _is_valid(source: Source) -> bool:
     try:
-        source.changed({"physics.screening": model}).parse()
-    except InputError:  # it does not reach the heaviest element
+        source.parse()
+    except InputError:  # its screening model does not reach the heaviest element
         return False
     return True
 
 
-def _limit(source: Source, result: Result, key: str) -> tuple[Floats, Floats]:
+def _limit(source: Source, result: Result, key: str, is_extrapolated: bool) -> tuple[Floats, Floats]:
     """A yield for n_max -> infinity, and its error."""
     n_max, chosen = result.n_max, select(key, result.n_max)
     if key in result.converged:
@@ -70,7 +68,7 @@ def _limit(source: Source, result: Result, key: str) -> tuple[Floats, Floats]:
         return np.zeros(len(result.thickness_um)), np.zeros(len(result.thickness_um))
 
     raw, bound = result.exact[key], result.exact["above_n_max"]
-    if not _is_extrapolated(source, key):
+    if not is_extrapolated:
         return raw, bound
     lower = (solve_exactly(source, {"physics.n_max": n_max - i}) for i in range(1, convergence.TRUNCATIONS))
     limit, error = convergence.extrapolate(
@@ -79,9 +77,8 @@ def _limit(source: Source, result: Result, key: str) -> tuple[Floats, Floats]:
     return limit, error + convergence.UNSEEN_SHARE * (limit - raw)
 
 
-def _is_extrapolated(source: Source, key: str) -> bool:
+def _is_extrapolated(scenario: Scenario, key: str) -> bool:
     """Whether the yield, and the beam, exist in every truncation."""
-    scenario = source.parse()
     n_max = scenario.physics.n_max
     if n_max < convergence.needed_n_max(scenario.beam.initial, n_max):
         return False

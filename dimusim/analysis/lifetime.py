@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.constants import femto
 from scipy.optimize import brentq
 
-from dimusim.analysis.variations import resolved_source, solve_exactly
+from dimusim.analysis.variations import resolve, solve_exactly
 from dimusim.scenario.source import ScenarioLike, Source
 from dimusim.simulation import issue_warnings, scenario_warnings
 from dimusim.support import limits
@@ -76,7 +76,7 @@ def lifetime_from_breakup(
 
 
 def _single_point(scenario: ScenarioLike, overrides: Mapping[str, Any] | None) -> Source:
-    source = resolved_source(scenario, overrides)
+    source, _ = resolve(scenario, overrides)
     parsed = source.parse()
     if parsed.scanned is not None:
         raise InputError(f"layer.{parsed.scanned + 1}.thickness: is a scan. Give the foil one thickness.")

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dimusim.analysis import thickness_search
 from dimusim.analysis.budget import uncertainty_budget
-from dimusim.analysis.variations import best_estimate, resolved_source, solve_exactly
+from dimusim.analysis.variations import best_estimate, resolve, solve_exactly
 from dimusim.results.keys import key_label
 from dimusim.results.optimum import Candidate, Optimum
 from dimusim.scenario import advice
 from dimusim.scenario.planning import require_coverage
 from dimusim.scenario.scenario import Scenario
-from dimusim.scenario.source import ScenarioLike, Source, read_source
+from dimusim.scenario.source import ScenarioLike, Source
 from dimusim.scenario.thickness import parse_thickness
 from dimusim.simulation import issue_warnings, scenario_warnings, solve
 from dimusim.support.arrays import Floats
@@ -23,6 +23,13 @@ from dimusim.support.files import PathLike, require_writable
 from dimusim.support.numbers import parse_integer, parse_number, require_range
 from dimusim.support.progress import tracked
 from dimusim.support.units import UM_PER_CM
+
+
+class _Variant(NamedTuple):
+    """The scenario with one candidate material in its place."""
+
+    source: Source
+    scenario: Scenario
 
 
 def optimize(
@@ -44,19 +51,14 @@ def optimize(
     result for the best foil, with the comparison in it.
     """
     key, target = _goal(maximize, sum(reach.items(), ()) if isinstance(reach, Mapping) else reach)
-    source = resolved_source(scenario, overrides, key)
-    base = source.parse()
-    path = (
-        None
-        if output is None
-        else require_writable(output, source.path, *read_source(scenario, overrides).parse().input_files)
-    )
+    source, base = resolve(scenario, overrides, key)
+    path = None if output is None else require_writable(output, source.path, *base.input_files)
     with located("produced"):
         atoms = None if produced is None else require_range(parse_number(produced), (0, 1e30), "it")
     number = _layer_number(base, layer)
     variants = _variants(source, number, [materials] if isinstance(materials, str) else materials)
     with located("between"):
-        ranges = [_range_um(between, variant.parse(), number) for variant in variants]
+        ranges = [_range_um(between, variant.scenario, number) for variant in variants]
 
     found = [
         (_candidate(variant, number, range_um, key, target, atoms), variant)
@@ -72,9 +74,9 @@ def optimize(
 
     changes = {f"layer.{number}.thickness": f"{best.thickness_um:.6g} um", "monte_carlo.events": False}
     title = f"The best foil for {key}" if target is None else f"The foil for {key} = {target:g}"
-    chosen = winner.changed(changes | {"title": title}).parse()
+    chosen = winner.source.changed(changes | {"title": title}).parse()
     result = solve(chosen)
-    parsed = [variant.parse() for _, variant in found]
+    parsed = [variant.scenario for _, variant in found]
     remarks = tuple(dict.fromkeys(line for one in parsed for line in advice.omitted_corrections(one)))
     cautions = tuple(dict.fromkeys(text for one in parsed for text in scenario_warnings(one)))
     budget = replace(uncertainty_budget(result, key), thickness_um=np.array([best.thickness_um]))
@@ -110,14 +112,15 @@ def _layer_number(scenario: Scenario, layer: int | None) -> int:
 
 def _variants(
     source: Source, number: int, materials: Sequence[str | Mapping[str, Any]] | None
-) -> list[Source]:
+) -> list[_Variant]:
     entries = [
         one if isinstance(one, Mapping) and "material" in one else {"material": one}
         for one in ([] if materials is None else materials)
     ]
-    variants = [source.changed({f"layer.{number}": entry}) for entry in entries] or [source]
-    for variant in variants:
-        require_coverage(variant.parse())
+    variants = []
+    for changed in [source.changed({f"layer.{number}": entry}) for entry in entries] or [source]:
+        variants.append(_Variant(changed, changed.parse()))
+        require_coverage(variants[-1].scenario)
     return variants
 
 
@@ -129,15 +132,15 @@ def _range_um(between: tuple[str, str], scenario: Scenario, number: int) -> tupl
 
 
 def _candidate(
-    source: Source,
+    variant: _Variant,
     number: int,
     range_um: tuple[float, float],
     key: str,
     target: float | None,
     atoms: float | None,
 ) -> Candidate:
-    material = source.parse().layers[number - 1].material
-    search = thickness_search.Search(_yield_function(source, number, key), *range_um)
+    material = variant.scenario.layers[number - 1].material
+    search = thickness_search.Search(_yield_function(variant.source, number, key), *range_um)
     found = search.maximum() if target is None else search.crossing(target)
     return Candidate(
         material=material.name,
@@ -154,7 +157,7 @@ def _candidate(
 
 def _yield_function(source: Source, number: int, key: str) -> Callable[[Floats], Floats]:
     def yields(thickness_um: Floats) -> Floats:
-        lengths = [f"{value:.15g} um" for value in np.atleast_1d(thickness_um)]
+        lengths = [f"{value:.15g} um" for value in thickness_um]
         return best_estimate(solve_exactly(source, {f"layer.{number}.thickness": lengths}), key)
 
     return yields

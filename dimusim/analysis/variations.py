@@ -5,6 +5,7 @@ from typing import Any
 
 from dimusim.results.keys import select
 from dimusim.results.result import Result
+from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike, Source, read_source
 from dimusim.simulation import solve
 from dimusim.support.arrays import Floats
@@ -12,14 +13,17 @@ from dimusim.support.arrays import Floats
 _EXACT_ONLY = {"monte_carlo.atoms": 0, "monte_carlo.events": False, "output.depth_bins": 1}
 
 
-def resolved_source(
+def resolve(
     scenario: ScenarioLike, overrides: Mapping[str, Any] | None, key: str = "breakup"
-) -> Source:
-    """The scenario with its groups written out and its seed fixed. It must have the yield `key`."""
+) -> tuple[Source, Scenario]:
+    """The scenario with its groups written out and its seed fixed, and as it was parsed.
+
+    It must have the yield `key`.
+    """
     source = read_source(scenario, overrides)
     parsed = source.parse()
     select(key, parsed.physics.n_max)
-    return Source(parsed.resolved(), source.path)
+    return Source(parsed.resolved(), source.path), parsed
 
 
 def solve_exactly(source: Source, overrides: Mapping[str, Any] | None = None) -> Result:

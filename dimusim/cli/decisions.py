@@ -95,13 +95,14 @@ def sweep(
     settings: Settings = None,
 ) -> None:
     """Run a grid over any scenario keys. An interrupted sweep resumes."""
-    if len(overrides(axes)) < len(axes or []):
+    written = overrides(axes)
+    if len(written) < len(axes or []):
         raise InputError(
             "--axis names one key twice. Give all its values at once, as in beam.spin=ortho,para."
         )
     grid = {
         key: values if isinstance(values, list) else [part.strip() for part in str(values).split(",")]
-        for key, values in overrides(axes).items()
+        for key, values in written.items()
     }
     done = dimusim.sweep(
         scenario, output, axes=grid, scheduler=scheduler, workers=workers, overrides=overrides(settings)
@@ -132,8 +133,9 @@ def lifetime(
     if at or breakup is None:
         with located("--at"):
             seconds = [parse_quantity(text, TIME) for text in at or []]
-        own = read_source(scenario, changes).parse().beam.lifetime_s
-        seconds = seconds or [own * factor for factor in (0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 4)]
+        if not seconds:
+            own = read_source(scenario, changes).parse().beam.lifetime_s
+            seconds = [own * factor for factor in (0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 4)]
         values = dimusim.breakup_against_lifetime(
             scenario, [time / fs for time in seconds], overrides=changes
         )

@@ -27,7 +27,8 @@ def merge(results: Iterable[Result | PathLike], output: PathLike | None = None) 
         require_writable(output, *(source for source in sources if not isinstance(source, Result)))
     first, atoms, counts, used_by = load_result(sources[0]), 0, [0] * len(Tallies._fields), dict[int, str]()
     for number, source in enumerate(sources, 1):
-        name, result = f"result {number}" if isinstance(source, Result) else str(source), load_result(source)
+        name = f"result {number}" if isinstance(source, Result) else str(source)
+        result = first if number == 1 else load_result(source)
         if result.monte_carlo is None:
             raise InputError(f"{name}: has no Monte Carlo atoms to add. Leave it out.")
         _require_same_physics(first, result, name)

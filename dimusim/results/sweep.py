@@ -158,8 +158,9 @@ class Sweep:
         names, body = exports.chosen_keys(keys, usual), []
         for labels, result in self._points():
             breakup, error = result.converged["breakup"], result.converged.error("breakup")
+            columns = [result.exact[key] for key in names]
             for i in spread_rows(len(breakup), rows):
-                values = (number(result.exact[key][i]) for key in names)
+                values = (number(column[i]) for column in columns)
                 body.append(
                     [*labels, f"{result.thickness_um[i]:.5g}", with_error(breakup[i], error[i]), *values]
                 )

@@ -34,10 +34,9 @@ class Yields:
         return self._sum(key)
 
     def keys(self) -> list[str]:
-        names = keys.all_keys(self._n_max)
-        return (
-            names if self._view != "layers" else ["breakup", "annihilated", *keys.counter_names(self._n_max)]
-        )
+        if self._view == "layers":
+            return ["breakup", "annihilated", *keys.counter_names(self._n_max)]
+        return keys.all_keys(self._n_max)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.keys())

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from dimusim.analysis.plots import atom, choices, detector, yields
 from dimusim.analysis.plots.style import SIZE_INCHES
+from dimusim.database.cache import cached_tables
 from dimusim.matter.elements import symbol
 from dimusim.results.result import Result
 from dimusim.results.sweep import Sweep
-from dimusim.scenario.planning import gather_tables
 from dimusim.scenario.source import Source
 from dimusim.support.errors import InputError, choose
 
@@ -25,14 +25,16 @@ _WITH_KEYS: dict[str, Callable[..., Axes]] = {
 
 
 def _matrix(result: Result, ax: Axes) -> Axes:
-    scenario = Source(result.scenario).changed({"physics.database": None}).parse()
-    tables = gather_tables(scenario)
-    if not tables:
+    scenario = Source(result.scenario).parse()
+    needed = scenario.needed_tables()
+    if not needed:
         raise InputError("the stack is all vacuum, and has no cross sections. Choose another kind.")
-    heaviest = max(tables, key=lambda collision: (collision.z, collision.beta))
+    heaviest = max(needed, key=lambda collision: (collision.z, collision.beta))
     beta = scenario.beam.spectrum.beta_at(0.5) if heaviest.model == "born" else heaviest.beta
-    title = f"Transitions on {symbol(heaviest.z)} at beta = {beta:.4f}"
-    return atom.cross_section_matrix(tables[heaviest].public((heaviest.beta / beta) ** 2), title=title, ax=ax)
+    table = cached_tables(heaviest, result.n_max, ionization=False).public((heaviest.beta / beta) ** 2)
+    return atom.cross_section_matrix(
+        table, title=f"Transitions on {symbol(heaviest.z)} at beta = {beta:.4f}", ax=ax
+    )
 
 
 def _candidates(result: Result, ax: Axes) -> Axes:

@@ -24,12 +24,12 @@ class Krylov:
     def advance(self, y: Floats, distances: Floats) -> Floats:
         """The rows of y after each of the distances, with shape (distance, row, entry)."""
         moved = np.repeat(y[None], len(distances), axis=0)
-        # The rows of a scan are nearly dependent, so that a few directions carry them all.
-        mixing, sizes, directions = np.linalg.svd(y, full_matrices=False)
-        rank = int(np.sum(sizes > 1e-3 * _TOLERANCE * sizes[0]))
-        mixing, directions = (mixing[:, :rank] * sizes[:rank], directions[:rank])
         if y[:, 0].any():  # a source, which must not be mixed with rows of another scale
-            mixing, directions = np.eye(len(y))[:, y.any(axis=1)], y[y.any(axis=1)]
+            mixing, directions = np.eye(len(y)), y
+        else:  # the rows of a scan are nearly dependent, so that a few directions carry them all
+            mixing, sizes, directions = np.linalg.svd(y, full_matrices=False)
+            rank = int(np.sum(sizes > 1e-3 * _TOLERANCE * sizes[0]))
+            mixing, directions = mixing[:, :rank] * sizes[:rank], directions[:rank]
         waiting = (distances > 0) & y.any()
         while waiting.any():
             group = waiting & (distances >= distances[waiting].max() / _RANGE)
