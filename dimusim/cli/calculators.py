@@ -39,8 +39,9 @@ def xs(
         "atom": atom,
         "screening": options.screening_input(screening),
         "model": model,
+        "target_electrons": target_electrons,
+        "axis": axis,
     }
-    chosen |= {"target_electrons": target_electrons, "axis": axis}
     if final is not None:
         values = {
             f"{initial} -> {final}": dimusim.transition_cross_section(

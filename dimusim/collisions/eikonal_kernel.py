@@ -51,7 +51,6 @@ class Phase:
 class Kernel:
     """sum_s weights[M, b, s] rho(s) is int d^2s rho(s) cos(M phi) G(b, s), up to a factor i for odd M."""
 
-    step: float
     s: Floats
     area: Floats  # d^2b of each impact parameter
     weights: Floats
@@ -92,7 +91,7 @@ def build_kernel(collision: Collision, largest_s: float, step: float, highest_m:
         columns = ridge + stencil_offsets
         inside = (columns >= 0) & (columns < size)
         weights[:, row, columns[inside]] += (g[:, : len(near)] * near_weights) @ stencil[:, inside]
-    return Kernel(step, s, 2 * np.pi * b**2 * 2 * step, weights * (s**2 * step))
+    return Kernel(s, 2 * np.pi * b**2 * 2 * step, weights * (s**2 * step))
 
 
 _WINDOW_EDGE, _WINDOW_WIDTH = 6.0, 1.5

@@ -53,19 +53,16 @@ class Budget:
             for i in spread_rows(len(self.value), rows)
         ]
         header = ["thickness (um)", self.key, *errors, *self.by_screening]
-        limit = "The value is the master equation's, for n_max -> infinity"
-        lines = [
-            limit
-            + (
-                ", where all breakup is ionisation."
-                if plain_key(self.key) in ("ionized", "above_n_max")
-                else "."
-            )
-            if self.is_extrapolated
-            else "The value is not extrapolated, and its truncation is a loose bound. Raise physics.n_max.",
-            "Statistics is the Monte Carlo's error, not the value's. Screening is the range of the models.",
-        ]
         return [
             Table(header, body, f"Uncertainty budget of {self.key}, per initial atom", labels=0),
-            "\n".join(lines),
+            f"{self._meaning_of_value()}\n"
+            "Statistics is the Monte Carlo's error, not the value's. Screening is the range of the models.",
         ]
+
+    def _meaning_of_value(self) -> str:
+        if not self.is_extrapolated:
+            return "The value is not extrapolated, and its truncation is a loose bound. Raise physics.n_max."
+        limit = "The value is the master equation's, for n_max -> infinity"
+        if plain_key(self.key) in ("ionized", "above_n_max"):
+            return f"{limit}, where all breakup is ionisation."
+        return f"{limit}."

@@ -149,12 +149,9 @@ class Sweep:
         return _one_of_each(note for result in self.results for note in result.notes)
 
     def _table(self, keys: Sequence[str] | None, rows: int | None) -> Table:
-        usual = [
-            "survived",
-            "annihilated",
-            "excited",
-            *["2P"] * all(result.n_max > 1 for result in self.results),
-        ]
+        usual = ["survived", "annihilated", "excited"]
+        if all(result.n_max > 1 for result in self.results):
+            usual.append("2P")
         names, body = exports.chosen_keys(keys, usual), []
         for labels, result in self._points():
             breakup, error = result.converged["breakup"], result.converged.error("breakup")
@@ -175,7 +172,9 @@ class Sweep:
         failed = [labels for labels, agrees in verdicts.items() if agrees is False]
         if failed:
             return [f"DISAGREEMENT beyond statistics between the two solvers at: {'; '.join(failed)}."]
-        return ["The Monte Carlo agrees with the master equation at every point."] * any(verdicts.values())
+        if any(verdicts.values()):
+            return ["The Monte Carlo agrees with the master equation at every point."]
+        return []
 
 
 def _coordinate(labels: list[str]) -> Any:

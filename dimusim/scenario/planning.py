@@ -44,7 +44,8 @@ def plan_flight(scenario: Scenario, tables: Tables) -> Flight:
         by_element[collision.z][collision.beta] = element_tables
     beam, layers = scenario.beam, scenario.layers
     materials = tuple(layer.material for layer in layers)
-    scanned = len(layers) - 1 if scenario.scanned is None else scenario.scanned
+    # To the solvers, a scan that repeats one thickness is no scan.
+    scanned = next((i for i, layer in enumerate(layers) if len(set(layer.thickness_um)) > 1), len(layers) - 1)
     return Flight(
         rates=build_rates(beam.species, beam.lifetime_s, scenario.physics.n_max, materials, by_element),
         spectrum=beam.spectrum,

@@ -56,11 +56,13 @@ def parse_integer(value: object, low: int, high: int) -> int:
         whole = int(value)
     elif isinstance(value, str) and re.fullmatch(r"\s*\d{1,30}\s*", value):
         whole = int(value)  # a float would round a long seed
-    elif isinstance(value, bool) or is_ambiguous(
-        str(value).replace(".", ",") if isinstance(value, str) else ""
-    ):
-        cause = "not a number" if isinstance(value, bool) else "ambiguous: it may have thousands or decimals"
-        raise InputError(f"{value!r} is {cause}. Write a whole number in plain digits.")
+    elif isinstance(value, bool):
+        raise InputError(f"{value!r} is not a number. Write a whole number in plain digits.")
+    elif isinstance(value, str) and is_ambiguous(value.replace(".", ",")):
+        raise InputError(
+            f"{value!r} is ambiguous: it may have thousands or decimals. "
+            "Write a whole number in plain digits."
+        )
     else:
         number = parse_number(value)
         if not number.is_integer():

@@ -68,10 +68,7 @@ class Scan:
         return np.sort(self.result.thickness_um)
 
     def values(self, yields: Any, key: str) -> Any:
-        return self.ordered(yields[key])
-
-    def ordered(self, values: Any) -> Any:
-        return values[np.argsort(self.result.thickness_um)]
+        return yields[key][np.argsort(self.result.thickness_um)]
 
     def decorate(self, ax: Axes) -> str:
         scale_thickness(ax, self.result.thickness_um)

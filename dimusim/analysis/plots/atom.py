@@ -12,11 +12,11 @@ from dimusim.atom.states import StateLike, parse_states, quantum_numbers
 from dimusim.collisions.table import CrossSectionTable
 from dimusim.formfactors.form_factor import form_factor, momentum_transfer
 
-_PAIRS = (("1S", "1S"), ("2S", "2S"), ("1S", "2P+1"), ("1S", "2S"), ("2S", "3P+1"))
+USUAL_PAIRS = (("1S", "1S"), ("2S", "2S"), ("1S", "2P+1"), ("1S", "2S"), ("2S", "3P+1"))
 
 
 def form_factors(
-    pairs: Sequence[tuple[StateLike, StateLike]] = _PAIRS,
+    pairs: Sequence[tuple[StateLike, StateLike]] = USUAL_PAIRS,
     q: ArrayLike | None = None,
     *,
     axis: str = "beam",

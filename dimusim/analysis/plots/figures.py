@@ -61,7 +61,7 @@ def make_figure(source: Result | Sweep | None, kind: str, keys: Sequence[str] | 
     ax = figure.subplots()
     if kind == "form-factors":
         pairs: list[Any] = [key.partition(":")[::2] if ":" in key else (key, key) for key in keys or []]
-        atom.form_factors(*[pairs] * bool(pairs), ax=ax)
+        atom.form_factors(pairs or atom.USUAL_PAIRS, ax=ax)
     elif source is None:
         raise InputError(f"a plot of {kind} needs a result. Name its file.")
     elif isinstance(source, Sweep):

@@ -30,7 +30,7 @@ class Krylov:
             mixing, sizes, directions = np.linalg.svd(y, full_matrices=False)
             rank = int(np.sum(sizes > 1e-3 * _TOLERANCE * sizes[0]))
             mixing, directions = mixing[:, :rank] * sizes[:rank], directions[:rank]
-        waiting = (distances > 0) & y.any()
+        waiting = distances > 0
         while waiting.any():
             group = waiting & (distances >= distances[waiting].max() / _RANGE)
             self._factorise(_SHIFT * distances[group].max())

@@ -28,7 +28,7 @@ class Ladder:
         terms = np.array(self._taylor_terms(y))
         moved = np.maximum(np.tensordot(fraction[:, None] ** np.arange(len(terms)), terms, axes=1), 0)
         level = 0
-        while steps.any() and y.any():  # y is empty ahead of the first layer in which atoms are born
+        while steps.any():
             steps, digit = np.divmod(steps, 2)
             rung = self._rung(level)
             if digit.any():

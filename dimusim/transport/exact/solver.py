@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +89,7 @@ def _cross_stack(
         path = flight.paths_um[layer]
         ends = flight.scan_um if layer == flight.scanned else np.array([path])
         edges = flight.edges_um(layer) if profiles else np.zeros(0)
-        advance = propagator(material).advance
+        advance = partial(_advance, propagator(material))
         if len(y) == 1:
             moved = advance(y, np.concatenate([edges, ends]))[:, 0]
         else:
@@ -105,6 +105,11 @@ def _cross_stack(
 
     states = at_edges[0].shape[1] - counters.shape[2]
     return Tallies(system.unfold(y)[:, :states], counters, *depth_profiles(at_edges, states))
+
+
+def _advance(propagator: Ladder | Krylov, y: Floats, distances: Floats) -> Floats:
+    """y is empty before any atom is born, and once all are gone."""
+    return propagator.advance(y, distances) if y.any() else np.zeros((len(distances), *y.shape))
 
 
 def _born_within(system: System, advance: Callable[[Floats, Floats], Floats], distances: Floats) -> Floats:

@@ -14,7 +14,7 @@ from scipy import sparse
 from dimusim.atom.states import quantum_numbers, state_count, state_index
 from dimusim.matter.materials import Material
 from dimusim.support.arrays import Floats
-from dimusim.transport.channels import ABOVE_N_MAX, Channels
+from dimusim.transport.channels import ABOVE_N_MAX
 from dimusim.transport.flight import Flight
 from dimusim.transport.rates import Process
 
@@ -33,7 +33,7 @@ class System:
     _generators: dict[tuple[Material, int], sparse.csc_array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._channels = full = self.flight.rates.channels
+        full = self.flight.rates.channels
         n, l, m = quantum_numbers(self.n_max)
         self._kept = np.flatnonzero(m >= 0 if self.folded else n > 0)
         self._position = np.searchsorted(self._kept, state_index(n, l, np.abs(m) if self.folded else m))
@@ -66,10 +66,11 @@ class System:
         gain = sparse.csc_array((rates.data, self._entry[rates.indices], starts), shape=shape)
         generator = gain - sparse.diags_array(gain.sum(axis=0), shape=shape, format="csc")
         if radiative and self.size > self.conserved:
-            generator += self._photons(rates.tocoo(), self._channels)
+            generator += self._photons(rates.tocoo())
         return generator
 
-    def _photons(self, decays: sparse.coo_array, channels: Channels) -> sparse.csc_array:
+    def _photons(self, decays: sparse.coo_array) -> sparse.csc_array:
+        channels = self.flight.rates.channels
         emits = decays.col < channels.states
         upper, lower = decays.row[emits], decays.col[emits]
         line = channels.line_terms[0, self._kept[upper]] + channels.line_terms[1, lower]

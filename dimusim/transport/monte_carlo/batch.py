@@ -1,4 +1,4 @@
-"""A batch of atoms that fits the processor's first cache, and one step of all of them.
+"""A batch of atoms that stays in the processor's cache, and one step of all of them.
 
 Each part of a step is a short loop of its own. Those without lookups become vector instructions, and in the
 others the lookups of many atoms overlap. Indices are unsigned, which spares numba's test for negative ones.

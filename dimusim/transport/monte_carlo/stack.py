@@ -25,9 +25,9 @@ class Stack:
         self.tables = [table(material) for material in flight.materials]
 
         # A scan of the last layer only adds checkpoints. If atoms are born in it, it is counted apart.
-        is_scan, is_last = len(flight.scan_um) > 1, flight.scanned == len(flight.materials) - 1
-        self.has_branches = is_scan and not is_last
-        self.scans_births = is_scan and is_last and flight.is_source(flight.scanned)
+        is_last = flight.scanned == len(flight.materials) - 1
+        self.has_branches = not is_last
+        self.scans_births = is_last and len(flight.scan_um) > 1 and flight.is_source(flight.scanned)
         by_path = {path: layer for layer, path in enumerate(flight.paths_um)}
         grids = {path: make_grid(flight.edges_um(layer)) for path, layer in by_path.items()}
         self.grids = [grids[path] for path in flight.paths_um]

@@ -103,8 +103,7 @@ class Tally:
             counters[:, flight.scanned :] = by_point.transpose(2, 0, 1)
             populations: Ints = np.cumsum(self._populations[:, :-1], axis=1).T
         else:
-            ends_um = flight.scan_um if len(flight.scan_um) > 1 else flight.paths_um[-1:]
-            last = _running_sums(self._scan if stack.scans_births else self._depths[-1], ends_um)
+            last = _running_sums(self._scan if stack.scans_births else self._depths[-1], flight.scan_um)
             populations, counters[:, -1] = last[:, :states], last[:, states:]
         return Tallies(populations, counters, *depth_profiles(layers, states))
 
