@@ -136,3 +136,9 @@ def test_saving_over_a_runs_own_events_is_refused(saved):
     with pytest.raises(dimusim.InputError, match="events, which would be lost"):
         dimusim.load(saved[0]).save(saved[0])
     assert len(dimusim.read_events(saved[0], 0, 1e3)["n"]) == 1000
+
+
+def test_only_the_unit_um_becomes_a_micrometre_sign():
+    page = dimusim.run(foil() | {"title": "An umbrella"})._repr_html_()
+    assert "An umbrella" in page
+    assert "Al, 20 µm" in page

@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -98,5 +99,6 @@ def _html_block(block: Block) -> str:
 
 def _escaped(text: str) -> str:
     # Notebooks would typeset what stands between two dollar signs, unless each is in an element of its own.
-    pretty = printable(text).replace(" +- ", " ± ").replace(" -> infinity", " → ∞").replace(" um", " µm")
-    return html.escape(pretty.replace("(um)", "(µm)")).replace("$", "<span>$</span>")
+    pretty = printable(text).replace(" +- ", " ± ").replace(" -> infinity", " → ∞")
+    pretty = re.sub(r"(?<=\d )um\b|(?<=\()um(?=\))", "µm", pretty)
+    return html.escape(pretty).replace("$", "<span>$</span>")
