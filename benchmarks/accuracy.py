@@ -10,7 +10,7 @@ import numpy as np
 
 import dimusim
 from common import aluminium, report
-from dimusim.analysis.continuum import ground_state_ionization_cm2
+from dimusim.analysis.validation import ground_state_ionization_cm2
 from dimusim.collisions import born_shell_sums, eikonal_grid, eikonal_kernel, table
 from dimusim.collisions.high_shells import HighShells
 from dimusim.collisions.models import find_model

@@ -12,12 +12,12 @@ from scipy import constants
 from scipy.optimize import brentq
 
 import dimusim
-from dimusim.analysis import radiation_lengths
-from dimusim.atom.radiation import radiative_decays
+from dimusim.analysis import validation
 from dimusim.atom.species import DIMUONIUM, HYDROGEN, PIONIUM
 from dimusim.matter.materials import atomic_number, find_composition
 from dimusim.matter.screening import NAMED_MODELS
-from dimusim.presentation.plots.style import line_style
+from dimusim.model.processes import radiative_decays
+from dimusim.plots.style import line_style
 
 # Kinetic energy in MeV: cm^2. Saha et al., Nucl. Instrum. Meth. A 776; Gulley et al., Phys. Rev. A 53, 3201.
 STRIPPING = {181: 6.48e-19, 800: 2.64e-19}
@@ -45,16 +45,16 @@ def atoms_per_cm3(element):
 
 
 def radiation_length():
-    difference = radiation_lengths.difference_from_radiation_length
+    difference = validation.difference_from_radiation_length
     rows = [
         [
             element,
             f"{find_composition(element).material().radiation_length_g_cm2:.2f}",
-            f"{radiation_lengths.total_from_radiation_length_cm2(atomic_number(element)):.3e}",
+            f"{validation.total_from_radiation_length_cm2(atomic_number(element)):.3e}",
             percent(difference(element, "moliere", corrected=False)),
             *(percent(difference(element, name)) for name in ("moliere", "salvat", "hartree-fock")),
         ]
-        for element in radiation_lengths.ELEMENTS
+        for element in validation.ELEMENTS
     ]
     header = ["target", "X0 (g/cm2)", "total (cm2)", "default", "Moliere", "Salvat", "Hartree-Fock"]
     table("The 1S total against the radiation length", header, rows)

@@ -13,7 +13,7 @@ import numpy as np
 import dimusim
 from baseline import baseline, baseline_tables
 from common import aluminium, flight_of, median_times, report, scan
-from dimusim.transport.monte_carlo.solver import simulate
+from dimusim.montecarlo.solver import simulate
 
 ATOMS = 10_000_000
 AVX2 = {

@@ -11,10 +11,10 @@ from common import aluminium, median_times, report
 from dimusim.atom.species import DIMUONIUM
 from dimusim.atom.states import state_count
 from dimusim.collisions.setup import Collision
-from dimusim.products.grid import Grid
+from dimusim.products.bound_free import PairGrid
+from dimusim.products.breakups import Target
 from dimusim.products.maker import ABOVE_N_MAX, ANNIHILATED, IONIZED, ProductMaker
 from dimusim.products.shell import shell_table
-from dimusim.products.targets import Target
 
 N_MAX, ATOMS = 10, 2**16
 
@@ -23,7 +23,7 @@ def tables():
     for name in ("built", "read from the cache"):
         shell_table.cache_clear()
         start = time.process_time()
-        held = [shell_table(Grid(n, 0.5)) for n in range(1, N_MAX + 1)]
+        held = [shell_table(PairGrid(n, 0.5)) for n in range(1, N_MAX + 1)]
         report(f"tables of all shells to n = {N_MAX}, {name}", f"{time.process_time() - start:.1f} s")
     on_disk = sum(table.amplitudes.nbytes for table in held) / 1e6
     in_memory = on_disk + sum(table.cell_shares.nbytes for table in held) / 1e6

@@ -6,9 +6,8 @@ from dimusim.atom.species import DIMUONIUM
 from dimusim.atom.states import state_count
 from dimusim.collisions.setup import Collision
 from dimusim.database.cache import cached_tables
+from dimusim.products.breakups import HIGHEST_EXACT_SHELL, Target, pair_sampler
 from dimusim.products.draws import Draws
-from dimusim.products.pairs import HIGHEST_EXACT_SHELL, pair_sampler
-from dimusim.products.targets import Target
 
 LEVELS = [0.1, 0.25, 0.5, 0.75, 0.9]
 DRAWS = Draws(np.random.default_rng(1).integers(2**64, size=100_000, dtype=np.uint64))

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from dimusim.montecarlo.solver import simulate
 from dimusim.results.yields import MonteCarloYields
 from dimusim.scenario.source import read_source
 from dimusim.simulation import solve_exactly
-from dimusim.transport.monte_carlo.solver import simulate
 
 SEEDS, N_MAX = 400, 3
 BANDS = (0.1, 3, 10, 100, np.inf)  # of the expected photons

@@ -16,9 +16,9 @@ import dimusim
 from common import aluminium, flight_of, median_times, report, scan
 from dimusim.collisions.setup import Collision
 from dimusim.collisions.table import build_tables, with_ionization
-from dimusim.transport.exact.solver import solve
-from dimusim.transport.monte_carlo.solver import simulate
-from dimusim.transport.rydberg.limit import find_limit
+from dimusim.exact.limit import find_limit
+from dimusim.exact.solver import solve
+from dimusim.montecarlo.solver import simulate
 
 SAMPLE = 300
 

@@ -9,7 +9,7 @@ import warnings
 
 import dimusim
 from common import aluminium, flight_of, median_times, report, scan
-from dimusim.transport.monte_carlo.solver import simulate
+from dimusim.montecarlo.solver import simulate
 from quantum import foils_and_magnets, scan_ahead_of_magnets, scan_of_a_magnet, without_fields
 
 

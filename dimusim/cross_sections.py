@@ -8,7 +8,7 @@ from typing import Any, TypedDict, Unpack, cast
 from dimusim.atom.species import find_species
 from dimusim.atom.states import State, StateLike, parse_state, parse_states
 from dimusim.collisions import table
-from dimusim.collisions.form_factor_tail import LARGEST_TAIL_SHARE, tail_remark
+from dimusim.collisions.form_factor_tail import LARGEST_TAIL_SHARE, tail_warning
 from dimusim.collisions.model import CollisionModel
 from dimusim.collisions.models import DEFAULT_MODEL, find_model
 from dimusim.collisions.presets import with_preset
@@ -19,7 +19,7 @@ from dimusim.database.file import Database, open_database, write_database
 from dimusim.formfactors.angular import AXES
 from dimusim.formfactors.methods import METHODS
 from dimusim.inputs.numbers import parse_integer, parse_number, parse_switch, require_range
-from dimusim.inputs.paths import named_files
+from dimusim.inputs.text import named_files
 from dimusim.matter.materials import atomic_number
 from dimusim.matter.screening_input import parse_screening
 from dimusim.support import limits
@@ -233,7 +233,7 @@ def make_collision(target: object, options: Options) -> Collision:
     )
     with located("beta"):
         collision.species.require_sudden_collision(beta)
-    tail = tail_remark(collision)
+    tail = tail_warning(collision)
     if tail and tail.severity > LARGEST_TAIL_SHARE:
         warnings.warn(tail, ModelWarning, stacklevel=3)
     return collision

@@ -7,9 +7,8 @@ import numpy as np
 from dimusim.atom.states import StateLike, parse_state, parse_states
 from dimusim.cross_sections import Options, make_collision
 from dimusim.inputs.numbers import parse_integer
+from dimusim.products.breakups import Target, pair_sampler
 from dimusim.products.draws import Draws
-from dimusim.products.pairs import pair_sampler
-from dimusim.products.targets import Target
 from dimusim.support import limits
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError, located

@@ -1,11 +1,10 @@
 """Figures. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them."""
 
-from dimusim.presentation.plots.atom import cross_section_matrix, form_factors
-from dimusim.presentation.plots.budget import budget
-from dimusim.presentation.plots.choices import candidates, sweep
-from dimusim.presentation.plots.detector import breakup_depth, vertices, xrays
-from dimusim.presentation.plots.pairs import pair_momenta
-from dimusim.presentation.plots.yields import outcomes, population_map, populations, pulls
+from dimusim.plots.atom import cross_section_matrix, form_factors
+from dimusim.plots.choices import budget, candidates, sweep
+from dimusim.plots.detector import breakup_depth, vertices, xrays
+from dimusim.plots.events import pair_momenta
+from dimusim.plots.yields import outcomes, population_map, populations, pulls
 
 __all__ = [
     "breakup_depth",

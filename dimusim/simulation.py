@@ -8,25 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dimusim.formats.atom_events import EVENT_BYTES, EventWriter
-from dimusim.formats.result_file import write_result
-from dimusim.public.result import Result
-from dimusim.results.convergence import ConvergedYields
-from dimusim.results.scenario_setup import scenario_setup
+from dimusim.exact import solver as master_equation
+from dimusim.exact.limit import ample_n_max, find_limit
+from dimusim.model.flight import Flight
+from dimusim.results.atom_events import EVENT_BYTES, EventWriter
+from dimusim.results.converged import ConvergedYields
+from dimusim.results.result import Result, write_result
+from dimusim.results.setup import scenario_setup
 from dimusim.results.yields import MonteCarloYields, Yields
-from dimusim.scenario import advice
 from dimusim.scenario.planning import Tables, gather_tables, plan_flight, scan_order
 from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike, Source, read_source
 from dimusim.support import hdf5
-from dimusim.support.cautions import Caution
-from dimusim.support.errors import InputError, ModelWarning
+from dimusim.support.errors import InputError, ModelWarning, RankedWarning
 from dimusim.support.files import PathLike, require_writable
 from dimusim.support.version import __version__
-from dimusim.transport.exact import solver as master_equation
-from dimusim.transport.flight import Flight
-from dimusim.transport.left_out import left_out_warnings
-from dimusim.transport.rydberg.limit import ample_n_max, find_limit
+from dimusim.validity import correction_notes, left_out_warnings, range_warnings
 
 
 def run(
@@ -91,9 +88,9 @@ def solve_exactly(scenario: Scenario, tables: Tables | None = None) -> ExactSolu
     solution = master_equation.solve(flight)
     if not solution.is_converged:
         text = f"The integral over the spectrum is only good to {solution.spectrum_error:.0e}."
-        cautions.append(Caution(text, "spectrum not converged", severity=solution.spectrum_error))
+        cautions.append(RankedWarning(text, "spectrum not converged", severity=solution.spectrum_error))
     cautions += left_out_warnings(flight, solution.tallies.depth_populations)
-    exact = Yields(solution.tallies.at_points(order), n_max)
+    exact = Yields(solution.tallies.at_points(order), n_max, _spectrum_error=solution.spectrum_error)
     limit = find_limit(flight, solution.tallies, solution.order).at_points(order)
     converged = ConvergedYields(exact, n_max, limit)
     return ExactSolution(flight, exact, converged, solution.spectrum_error, tuple(cautions))
@@ -115,7 +112,7 @@ def solve(
         seeds=(scenario.seed,),
         spectrum_error=solution.spectrum_error,
         warnings=solution.warnings,
-        notes=tuple(advice.omitted_corrections(scenario)),
+        notes=tuple(correction_notes(scenario)),
         code_version=__version__,
     )
 
@@ -128,13 +125,13 @@ def source_warnings(source: Source) -> list[str]:
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """The warnings that are known before anything is solved."""
-    cautions, n_max = advice.range_warnings(scenario), scenario.physics.n_max
+    cautions, n_max = range_warnings(scenario), scenario.physics.n_max
     if n_max < (needed := ample_n_max(scenario.beam.initial, n_max)):
         text = (
             f"n_max = {n_max} is too small to extrapolate closely: the converged yields lean on the model of "
             f"the higher shells, and their errors are wider. Better use physics.n_max = {needed} or more."
         )
-        cautions.append(Caution(text, "not extrapolated", severity=needed - n_max))
+        cautions.append(RankedWarning(text, "not extrapolated", severity=needed - n_max))
     if keys := scenario.events.written_keys(scenario.monte_carlo):
         cautions.append(f"Ignored with a beam, and read only by `dimusim propagate`: {', '.join(keys)}.")
     return cautions
@@ -146,7 +143,7 @@ def _monte_carlo(
     settings = scenario.monte_carlo
     if not settings.atoms:
         return None
-    from dimusim.transport.monte_carlo.solver import simulate  # loads numba
+    from dimusim.montecarlo.solver import simulate
 
     counts, squares = simulate(flight, settings.atoms, scenario.seed, settings.threads, on_events)
     order = scan_order(scenario)

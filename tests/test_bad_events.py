@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dimusim
-from dimusim.eventfiles import compression
+from dimusim.events.io import compression
 from event_samples import ATOM, hepmc_events, lhe_events, momenta_mev, pipe, write_hepmc, write_lhe
 
 EVENTS = 12

@@ -6,8 +6,8 @@ import pytest
 import dimusim
 from dimusim.analysis import validation
 from dimusim.cli.process import execute
+from dimusim.exact import exponential, populations
 from dimusim.support.errors import SolverError
-from dimusim.transport.exact import krylov, ladder, populations, propagator, uniformization
 from helpers import foil, small_scenario
 
 LEAKS = [0.1, 1e-7, -1e-7, np.nan]
@@ -34,15 +34,15 @@ def test_a_leak_in_the_generator(leak, monkeypatch):
 @pytest.mark.parametrize(
     ("owner", "name", "product_cost", "largest_ladder"),
     [
-        (uniformization, "mixture", 0, 700),
-        (ladder.Ladder, "advance", np.inf, 700),
-        (ladder.Ladder, "_apply", np.inf, 700),
-        (krylov.Krylov, "advance", np.inf, 0),
+        (exponential, "mixture", 0, 700),
+        (exponential.Squaring, "advance", np.inf, 700),
+        (exponential.Squaring, "_apply", np.inf, 700),
+        (exponential.Krylov, "advance", np.inf, 0),
     ],
 )
 def test_a_leak_in_the_solution(owner, name, product_cost, largest_ladder, leak, monkeypatch):
-    monkeypatch.setattr(propagator.Propagator, "_product_cost", lambda *_: product_cost)
-    monkeypatch.setattr(propagator, "LARGEST_LADDER", largest_ladder)
+    monkeypatch.setattr(exponential.Propagator, "_product_cost", lambda *_: product_cost)
+    monkeypatch.setattr(exponential, "LARGEST_DENSE", largest_ladder)
     spoil(monkeypatch, owner, name, lambda moved: moved * (1 - leak))
     with pytest.raises(SolverError, match="do not sum to 1"):
         dimusim.run(foil())

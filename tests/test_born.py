@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import constants, integrate, special
 
 import dimusim
-from dimusim.analysis.continuum import ground_state_ionization_cm2
+from dimusim.analysis.validation import ground_state_ionization_cm2
 from dimusim.collisions.high_shells import HighShells
 from dimusim.cross_sections import make_collision
 from helpers import DATA, assert_close, reference

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import dimusim
-from dimusim.analysis import omissions
+from dimusim.analysis.budget import INTERFERENCE
 from helpers import assert_close, foil, stack
 from random_scenarios import random_scenario
 
@@ -130,7 +130,7 @@ def test_elements_past_the_tables_still_get_every_part():
 
 
 def test_above_the_limit_of_n_max_interference_is_taken_at_the_limit(monkeypatch):
-    monkeypatch.setattr(omissions, "INTERFERENCE", omissions.INTERFERENCE._replace(highest_n_max=4))
+    monkeypatch.setattr("dimusim.analysis.budget.INTERFERENCE", INTERFERENCE._replace(highest_n_max=4))
     result = dimusim.run(foil("Be", "200 um", n_max=5))
     budget = dimusim.uncertainty_budget(result, "3P")
     true = abs(converged(result.scenario, "3P", CORRECTIONS["interference"]) - budget.value)

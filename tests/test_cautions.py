@@ -6,9 +6,9 @@ import warnings
 import pytest
 
 import dimusim
-from dimusim.analysis import workers
-from dimusim.formats.version_1 import recover_caution
-from dimusim.support.cautions import worst_of_each
+from dimusim.analysis import sweeping
+from dimusim.results.version_1 import recover_warning
+from dimusim.support.errors import worst_of_each
 from helpers import foil
 
 MOMENTA = ["60 MeV", "20 MeV", "40 MeV"]
@@ -37,8 +37,8 @@ def test_the_worst_is_kept_by_workers_files_and_summaries(worst, processes, tmp_
 
 
 def test_the_worst_is_kept_by_the_journal(worst, tmp_path, monkeypatch):
-    run_point, calls = workers.run_point, itertools.count()
-    monkeypatch.setattr(workers, "run_point", lambda *job: 1 / 0 if next(calls) == 2 else run_point(*job))
+    run_point, calls = sweeping.run_point, itertools.count()
+    monkeypatch.setattr(sweeping, "run_point", lambda *job: 1 / 0 if next(calls) == 2 else run_point(*job))
     with pytest.raises(ZeroDivisionError):
         dimusim.sweep(SLOW, tmp_path / "out.h5", axes={"beam.momentum": MOMENTA}, workers=1)
     resumed = dimusim.sweep(SLOW, tmp_path / "out.h5", axes={"beam.momentum": MOMENTA}, workers=1)
@@ -48,7 +48,7 @@ def test_the_worst_is_kept_by_the_journal(worst, tmp_path, monkeypatch):
 def test_the_worst_is_found_in_the_plain_texts_of_format_1(worst):
     results = dimusim.sweep(SLOW, axes={"beam.momentum": MOMENTA}, workers=1).results
     texts = [str(text) for one in results for text in (*one.warnings, *one.notes)]
-    assert worst_of_each(map(recover_caution, texts)) == (*worst.warnings, *worst.notes)
+    assert worst_of_each(map(recover_warning, texts)) == (*worst.warnings, *worst.notes)
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dimusim
+from dimusim.exact import exponential, lindblad, solver
+from dimusim.exact.lindblad import real_basis
+from dimusim.exact.quadrature import Rule
+from dimusim.exact.walk import Ensemble
+from dimusim.model.spectrum import Gaussian, Histogram
 from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.source import read_source
-from dimusim.transport.exact import propagator, solver
-from dimusim.transport.exact.coherent import sectors
-from dimusim.transport.exact.coherent.basis import real_basis
-from dimusim.transport.exact.nodes import Rule
-from dimusim.transport.exact.state_space import Atoms
-from dimusim.transport.spectrum import Gaussian, Histogram
 from helpers import assert_close, assert_same_yields, foil, reference, stack
 from random_scenarios import random_scenario
 
@@ -116,20 +115,22 @@ def test_the_density_matrix_stays_positive(layers, initial, atom):
     scenario = read_source(coherent(*layers, last, initial=initial, atom=atom, beta_gamma=4)).parse()
     flight = plan_flight(scenario, gather_tables(scenario))
     space, (node,) = solver.state_space(flight), Rule(flight.spectrum, 1).nodes()
-    atoms = Atoms.of(space.initial[None])
+    atoms = Ensemble.of(space.initial[None])
     for layer, path in enumerate(flight.paths_um[:-1]):
         _, atoms = space.crossing(layer, node).cross(atoms, np.zeros(1), np.array([path]))
         main = real_basis(4, False).to_elements(atoms.vector[:, 1 : space.layout.active])
-        assert min(np.linalg.eigvalsh(rho).min() for rho in sectors.to_shells(4, main, atoms.others)) > -1e-11
+        assert (
+            min(np.linalg.eigvalsh(rho).min() for rho in lindblad.to_shells(4, main, atoms.others)) > -1e-11
+        )
 
 
 @pytest.mark.parametrize("seed", [0, 8, 20])
 def test_the_three_exponentials_agree(seed, monkeypatch):
     scenario = random_scenario(seed, atoms=0)
     by_cheapest = exact(scenario, physics__coherence=True)
-    monkeypatch.setattr(propagator.Propagator, "_product_cost", lambda *_: np.inf)
+    monkeypatch.setattr(exponential.Propagator, "_product_cost", lambda *_: np.inf)
     for krylov_cost in (0, np.inf):
-        monkeypatch.setattr(propagator.Propagator, "_krylov_cost", lambda *_, cost=krylov_cost: cost)
+        monkeypatch.setattr(exponential.Propagator, "_krylov_cost", lambda *_, cost=krylov_cost: cost)
         assert_same_yields(exact(scenario, physics__coherence=True), by_cheapest, atol=1e-10)
 
 

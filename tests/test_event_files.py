@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import dimusim
-from dimusim.eventfiles import compression
-from dimusim.eventfiles.text_events import REAL, as_lines, reals
+from dimusim.events.io import compression
+from dimusim.events.io.text_events import REAL, as_lines, reals
 from event_samples import (
     ATOM,
     LHE_HEADER,

@@ -12,12 +12,11 @@ from scipy.linalg import block_diag, expm
 from dimusim.atom import stark
 from dimusim.atom.dipole import dipole_operator
 from dimusim.atom.level_shifts import level_shifts_ev
-from dimusim.atom.radiation import emission_rate_per_s
 from dimusim.atom.species import DIMUONIUM, HYDROGEN, PIONIUM, default_lifetime_s
-from dimusim.transport.channels import IONIZED, Channels
-from dimusim.transport.fields.field import Field
-from dimusim.transport.fields.gap import FieldGap
-from dimusim.transport.free_atom import FreeAtom
+from dimusim.exact.cascade import FieldGap
+from dimusim.model.fields import Field
+from dimusim.model.outcomes import IONIZED, Channels
+from dimusim.model.processes import FreeAtom, emission_rate_per_s
 from helpers import assert_close
 
 HBAR_C_EV_UM = constants.hbar * constants.c / constants.e * 1e6

@@ -5,9 +5,9 @@ import pytest
 from scipy import constants, stats
 
 import dimusim
+from dimusim.exact import solver
 from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.source import read_source
-from dimusim.transport.exact import solver
 from helpers import assert_close, foil
 
 MUON_EV = 1e6 * constants.value("muon mass energy equivalent in MeV")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import dimusim
-from dimusim.analysis.continuum import odd_continuum_strength
+from dimusim.analysis.validation import odd_continuum_strength
 from dimusim.atom.states import all_states, parse_states
 from helpers import assert_close, reference
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dimusim.transport.geometry import AHEAD, Geometry
+from dimusim.model.paths import AHEAD, Stack
 from helpers import assert_close
 
 THICKNESS_UM = np.array([3.0, 0.0, 0.5, 2.0])
@@ -55,14 +55,14 @@ def assert_as_traced(geometry, vertex, direction, rtol):
 def test_random_flights(shape, seed, start_um):
     random = np.random.default_rng(seed)
     for vertex, direction in zip(random.normal(2, 4, (5, 3)), random.normal(size=(5, 3)), strict=True):
-        assert_as_traced(Geometry(shape, start_um, THICKNESS_UM), vertex.tolist(), direction.tolist(), 1e-10)
+        assert_as_traced(Stack(shape, start_um, THICKNESS_UM), vertex.tolist(), direction.tolist(), 1e-10)
 
 
 @pytest.mark.parametrize("shape", ["planes", "cylinders"])
 @pytest.mark.parametrize("place", [0, 1, 2, 3, 5, 6, 9])  # 2 and 5 are faces
 @pytest.mark.parametrize("direction", [[0, 0, 1], [0, 0, -1], [1, 0, 0], [-1, 0, 0], [0, 1, 0]])
 def test_flights_along_the_axes_and_from_faces(shape, place, direction):
-    assert_as_traced(Geometry(shape, 2.0, THICKNESS_UM), [place, 0, place], direction, 1e-14)
+    assert_as_traced(Stack(shape, 2.0, THICKNESS_UM), [place, 0, place], direction, 1e-14)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_flights_along_the_axes_and_from_faces(shape, place, direction):
     ],
 )
 def test_thin_layers_far_out_and_grazing_flights_keep_their_digits(shape, vertex, direction):
-    geometry = Geometry(shape, 1e7, np.array([1e-6, 1e-4, 0, 1e-5]))
+    geometry = Stack(shape, 1e7, np.array([1e-6, 1e-4, 0, 1e-5]))
     (ours, _), (theirs, _) = flight(geometry, vertex, direction), traced(geometry, vertex, direction)
     in_stack = [[path for layer, path in legs if AHEAD < layer < 4] for legs in (ours, theirs)]
     assert len(in_stack[1]) >= 3
@@ -85,11 +85,11 @@ def test_thin_layers_far_out_and_grazing_flights_keep_their_digits(shape, vertex
 
 
 def test_an_atom_on_the_last_face_has_left_through_it():
-    assert flight(Geometry("planes", 0.0, np.zeros(1)), [0, 0, 0], [0, 0, 1]) == ([], True)
+    assert flight(Stack("planes", 0.0, np.zeros(1)), [0, 0, 0], [0, 0, 1]) == ([], True)
 
 
 def test_each_leg_has_random_numbers_of_its_own():
     vertex, direction = np.array([[20.0, 0, 0]] * 2), np.array([[-1.0, 0, 0], [1, 0, 0]])
-    legs = list(Geometry("cylinders", 2.0, np.ones(3)).legs(vertex, direction))
+    legs = list(Stack("cylinders", 2.0, np.ones(3)).legs(vertex, direction))
     assert [leg.layer for leg in legs] == [3, 2, 1, 0, AHEAD, AHEAD, 0, 1, 2, 3]
     assert len({leg.number for leg in legs}) == len(legs)

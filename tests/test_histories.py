@@ -6,13 +6,12 @@ from scipy import constants, stats
 
 import dimusim
 from dimusim.atom.species import DIMUONIUM
-from dimusim.scenario.apparatus import plan_apparatus
-from dimusim.scenario.planning import gather_tables, plan_flight
+from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED
+from dimusim.model.paths import AHEAD, Stack
+from dimusim.montecarlo import histories, solver
+from dimusim.montecarlo.histories import SourceAtoms, follow
+from dimusim.scenario.planning import gather_tables, plan_apparatus, plan_flight
 from dimusim.scenario.source import read_source
-from dimusim.transport.channels import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED
-from dimusim.transport.geometry import AHEAD, Geometry
-from dimusim.transport.monte_carlo import histories, solver
-from dimusim.transport.monte_carlo.histories import SourceAtoms, follow
 from helpers import assert_close
 
 COLUMNS = ("sink", "last_state", "layer", "path_um", "collisions", "key")
@@ -31,7 +30,7 @@ def scenario_of(layers, physics=None, **beam):
 def apparatus_of(scenario, shape="planes", start_um=0.0):
     parsed = read_source(scenario).parse()
     thickness_um = np.array([layer.thickness_um[0] for layer in parsed.layers])
-    return plan_apparatus(parsed, Geometry(shape, start_um, thickness_um))
+    return plan_apparatus(parsed, Stack(shape, start_um, thickness_um))
 
 
 def source(beta_gamma, direction=(0, 0, 1), vertex_um=(0, 0, 0)):

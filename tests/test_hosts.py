@@ -6,14 +6,14 @@ from pathlib import Path
 import pytest
 
 import dimusim
-from dimusim.transport.monte_carlo import pool
+from dimusim.support import threads
 from helpers import assert_same_yields, foil, python
 
 SCENARIO = foil(atoms=140_000)
 RUN = f"import dimusim; print(dimusim.run({SCENARIO}).monte_carlo.counts('2P'))"
 KEYS = """
 import numpy, sys; sys.path.insert(0, sys.argv[1])
-from dimusim.transport.monte_carlo import streams
+from dimusim.montecarlo import streams
 print(streams.atom_keys(streams.seed_words(1), numpy.arange(2)))
 """
 POOLS = f"""
@@ -56,8 +56,8 @@ def test_fork_and_spawn_pools_after_a_first_run(expected):
 
 
 def test_runs_in_several_threads_at_once():
-    with ThreadPoolExecutor(3) as threads:
-        first, *others = threads.map(dimusim.run, [SCENARIO] * 3)
+    with ThreadPoolExecutor(3) as pool:
+        first, *others = pool.map(dimusim.run, [SCENARIO] * 3)
     for other in others:
         assert_same_yields(other.monte_carlo, first.monte_carlo)
 
@@ -72,7 +72,7 @@ def test_a_damaged_or_stale_numba_cache_is_not_used(installation, empty_cache):
     assert python(KEYS, installation.parent) == original
 
     # An upgrade that keeps the file's size and time, which is all that numba itself looks at.
-    source = installation / "transport" / "monte_carlo" / "streams.py"
+    source = installation / "montecarlo" / "streams.py"
     stamp = source.stat()
     source.write_text(source.read_text().replace("0x9E3779B97F4A7C15", "0x9E3779B97F4A7C17"))
     os.utime(source, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
@@ -90,7 +90,7 @@ def test_each_processor_has_its_own_folder_of_compiled_code(empty_cache):
 def test_threads_respect_cpu_affinity(monkeypatch):
     sizes, allowed = [], os.sched_getaffinity(0)
     monkeypatch.setattr(
-        pool, "ThreadPoolExecutor", lambda size: sizes.append(size) or ThreadPoolExecutor(size)
+        threads, "ThreadPoolExecutor", lambda size: sizes.append(size) or ThreadPoolExecutor(size)
     )
     os.sched_setaffinity(0, {min(allowed)})
     try:

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dimusim
+from dimusim.model.spectrum import Gaussian, Histogram
+from dimusim.montecarlo import births, counting, jumps, streams
+from dimusim.montecarlo.atoms import COLLISION, DECAY
 from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.source import read_source
-from dimusim.transport.monte_carlo import alias, grid, quantiles, streams
-from dimusim.transport.monte_carlo.atoms import COLLISION, DECAY
-from dimusim.transport.spectrum import Gaussian, Histogram
 from helpers import assert_close, python, stack
 from random_scenarios import random_scenario
 
@@ -31,7 +31,7 @@ def table_and_rates(flight, layer):
         rates[..., COLLISION if index else DECAY] += (
             factor * flight.rates.processes(material)[index].toarray()
         )
-    return alias.jump_table(flight.rates, material, 3.0), rates
+    return jumps.jump_table(flight.rates, material, 3.0), rates
 
 
 @pytest.mark.parametrize("layer", [0, 1])
@@ -39,9 +39,9 @@ def test_extreme_draws_pick_a_valid_channel_in_every_state(flight, layer):
     table, rates = table_and_rates(flight, layer)
     for state, slot_range in enumerate(table.slot_range):
         for bits in (SMALLEST, LARGEST, LARGEST >> np.uint64(32), LARGEST << np.uint64(32)):
-            slot = alias.pick_slot(slot_range, bits)
+            slot = jumps.pick_slot(slot_range, bits)
             assert 0 <= slot - (int(slot_range) >> 32) < int(slot_range) % 2**32
-            assert rates[state][alias.pick_jump(table.slots[slot], bits)] > 0
+            assert rates[state][jumps.pick_jump(table.slots[slot], bits)] > 0
 
 
 def test_alias_tables_hold_the_rates(flight):
@@ -50,8 +50,8 @@ def test_alias_tables_hold_the_rates(flight):
         slots, shares = table.slots[slot_range >> 32 :][: slot_range % 2**32], np.zeros(rates.shape[1:])
         for slot in slots:
             own = (int(slot) >> 32) / 2**32
-            shares[alias.pick_jump(slot, SMALLEST)] += own / len(slots)
-            shares[alias.pick_jump(slot, LARGEST)] += (1 - own) / len(slots)
+            shares[jumps.pick_jump(slot, SMALLEST)] += own / len(slots)
+            shares[jumps.pick_jump(slot, LARGEST)] += (1 - own) / len(slots)
         assert_close(shares, rates[state] / rates[state].sum(), atol=2e-10)
 
 
@@ -72,7 +72,7 @@ def test_neighbouring_seeds_streams_and_histories_share_no_key():
 def test_locate_is_searchsorted(values, x):
     checkpoints = np.sort(values)
     positions = np.array([x, *checkpoints, *np.nextafter(checkpoints, np.inf)])
-    found = grid.locate(grid.make_grid(checkpoints), positions)
+    found = counting.locate(counting.make_grid(checkpoints), positions)
     assert np.array_equal(found, np.searchsorted(checkpoints, positions))
 
 
@@ -102,7 +102,7 @@ def test_same_counts_with_the_jit_off_and_with_bounds_checked(switch, tmp_path):
 )
 def test_tabulated_quantiles_are_the_spectrum_s_own(spectrum):
     shares = np.concatenate([np.random.default_rng(1).random(100_000), [2.0**-53, 0.75, 1 - 2.0**-53]])
-    assert_close(quantiles.QuantileTable(spectrum).quantile(shares), spectrum.quantile(shares), rtol=3e-13)
+    assert_close(births.QuantileTable(spectrum).quantile(shares), spectrum.quantile(shares), rtol=3e-13)
 
 
 def test_a_seed_gives_the_counts_of_the_first_release():

@@ -7,12 +7,11 @@ import dimusim
 from dimusim.collisions import born
 from dimusim.collisions.table import build_tables, with_ionization
 from dimusim.cross_sections import make_collision
+from dimusim.exact import exponential, limit
+from dimusim.exact.solver import state_space
+from dimusim.montecarlo import jumps
 from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.source import read_source
-from dimusim.transport.exact import linear_system
-from dimusim.transport.exact.solver import state_space
-from dimusim.transport.monte_carlo import alias
-from dimusim.transport.rydberg import correction
 from helpers import assert_close, foil
 
 
@@ -41,7 +40,7 @@ def test_a_born_table_is_the_same_on_all_cores(monkeypatch):
 
 def test_the_shells_above_n_max_are_the_same_on_all_cores(monkeypatch):
     alone = dimusim.run(foil()).converged
-    monkeypatch.setattr(correction, "_LARGEST_ON_ONE_THREAD", 0)
+    monkeypatch.setattr(limit, "_LARGEST_ON_ONE_THREAD", 0)
     together = dimusim.run(foil()).converged
     for key in ("breakup", "survived", "2P"):
         assert_close([together[key], together.error(key)], [alone[key], alone.error(key)])
@@ -56,12 +55,12 @@ def test_the_shells_above_n_max_are_the_same_on_all_cores(monkeypatch):
     ],
 )
 def test_eliminating_even_l_solves_the_same_system(scenario, unknowns, monkeypatch):
-    flight, sizes, lu = flight_of(scenario), [], linear_system._lu
-    monkeypatch.setattr(linear_system, "_lu", lambda matrix: sizes.append(len(matrix)) or lu(matrix))
+    flight, sizes, lu = flight_of(scenario), [], exponential._lu
+    monkeypatch.setattr(exponential, "_lu", lambda matrix: sizes.append(len(matrix)) or lu(matrix))
     space = state_space(flight)
     generator, active = space.generator(flight.materials[0], 3.0), space.layout.active
     v = np.random.default_rng(1).random(active)
-    solved = linear_system.factorise(generator, space.layout, 50.0)(v)
+    solved = exponential.factorise(generator, space.layout, 50.0)(v)
     assert_close(solved, np.linalg.solve(np.eye(active) - 50 * generator[:active], v), rtol=1e-12)
     assert sizes == [unknowns]
 
@@ -69,9 +68,9 @@ def test_eliminating_even_l_solves_the_same_system(scenario, unknowns, monkeypat
 @pytest.mark.parametrize("beta_gamma", [3.0, None])
 def test_a_jump_table_does_not_depend_on_how_many_rows_are_made_at_once(beta_gamma, monkeypatch):
     flight = flight_of(foil())
-    whole = alias.jump_table(flight.rates, flight.materials[0], beta_gamma)
-    monkeypatch.setattr(alias, "_ROWS_AT_ONCE", 8)
+    whole = jumps.jump_table(flight.rates, flight.materials[0], beta_gamma)
+    monkeypatch.setattr(jumps, "_ROWS_AT_ONCE", 8)
     for ours, theirs in zip(
-        alias.jump_table(flight.rates, flight.materials[0], beta_gamma), whole, strict=True
+        jumps.jump_table(flight.rates, flight.materials[0], beta_gamma), whole, strict=True
     ):
         assert np.array_equal(ours, theirs)

@@ -101,7 +101,13 @@ def test_the_other_pages_run(cli, name):
 
 def test_every_key_and_name_is_in_the_manual():
     keys = (ROOT / "docs" / "scenario.md").read_text("utf-8")
-    for section in (schema.Beam, schema.Layer, schema.Physics, schema.MonteCarlo, schema.Output):
+    for section in (
+        schema.BeamKeys,
+        schema.LayerKeys,
+        schema.PhysicsKeys,
+        schema.MonteCarloKeys,
+        schema.OutputKeys,
+    ):
         assert [key for key in section.model_fields if f"`{key}`" not in keys] == []
     names = (ROOT / "docs" / "python.md").read_text("utf-8")
     assert [

@@ -3,9 +3,9 @@ import pytest
 from scipy import constants, integrate, linalg
 
 import dimusim
-from dimusim.atom.radiation import radiative_decays
 from dimusim.atom.species import DIMUONIUM
-from dimusim.transport.exact import propagator
+from dimusim.exact import exponential
+from dimusim.model.processes import radiative_decays
 from helpers import OUTCOMES, assert_close, assert_same_yields, foil, reference, stack
 from random_scenarios import random_scenario
 
@@ -74,10 +74,10 @@ def test_against_a_dense_exponential_of_the_public_table():
 @pytest.mark.parametrize("seed", [0, 4, 8, 16, 20, 24])
 def test_the_three_exponentials_agree(seed, monkeypatch):
     by_cheapest = dimusim.run(random_scenario(seed, atoms=0)).exact
-    monkeypatch.setattr(propagator.Propagator, "_product_cost", lambda *_: np.inf)
+    monkeypatch.setattr(exponential.Propagator, "_product_cost", lambda *_: np.inf)
     by_ladder = dimusim.run(random_scenario(seed, atoms=0)).exact
     assert_same_yields(by_cheapest, by_ladder, rtol=1e-10, atol=1e-15)
-    monkeypatch.setattr(propagator, "LARGEST_LADDER", 0)
+    monkeypatch.setattr(exponential, "LARGEST_DENSE", 0)
     assert_same_yields(dimusim.run(random_scenario(seed, atoms=0)).exact, by_ladder, atol=1e-10)
 
 
@@ -159,7 +159,7 @@ def test_spectra_against_adaptive_quadrature(spectrum, density, ends):
 @pytest.mark.parametrize("beam", [{}, {"produced_in": 1, "atom": "pionium", "initial": "nS"}])
 @pytest.mark.parametrize("layer", [("Al", "1 nm"), ("Pb", "1 m"), ("vacuum", "100 m"), ("Al", "0 um")])
 def test_extremes(layer, beam, largest_ladder, monkeypatch):
-    monkeypatch.setattr(propagator, "LARGEST_LADDER", largest_ladder)
+    monkeypatch.setattr(exponential, "LARGEST_DENSE", largest_ladder)
     result = dimusim.run(foil(*layer, atoms=10_000, **beam))
     assert all(np.all(np.isfinite(values) & (values >= 0)) for values in result.exact._tallies)
     for yields in (result.exact, result.monte_carlo, result.converged):

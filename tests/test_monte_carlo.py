@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dimusim
-from dimusim.results.agreement import pulls
-from dimusim.transport.monte_carlo import solver
+from dimusim.montecarlo import solver
+from dimusim.results.yields import pulls
 from helpers import OUTCOMES, assert_close, assert_same_yields, foil, stack
 from random_scenarios import random_scenario
 

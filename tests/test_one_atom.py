@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from dimusim.model.spectrum import Line
+from dimusim.montecarlo import one_atom, solver, streams
+from dimusim.montecarlo.atoms import DECAY
+from dimusim.montecarlo.births import beam_atoms
+from dimusim.montecarlo.counting import Recording
+from dimusim.montecarlo.crossing import crossings
+from dimusim.montecarlo.jumps import jump_table
 from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.source import read_source
-from dimusim.transport.monte_carlo import one_atom, solver, streams
-from dimusim.transport.monte_carlo.alias import jump_table
-from dimusim.transport.monte_carlo.atoms import DECAY
-from dimusim.transport.monte_carlo.births import beam_atoms
-from dimusim.transport.monte_carlo.crossing import crossings
-from dimusim.transport.monte_carlo.recording import Recording
-from dimusim.transport.spectrum import Line
 from helpers import assert_close
 from random_scenarios import random_scenario
 

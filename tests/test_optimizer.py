@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 import dimusim
-from dimusim.analysis.foil_choice import varied_layers
+from dimusim.analysis.optimization import varied_layers
 from dimusim.scenario.source import read_source
 from helpers import assert_close, foil, series_limit, small_scenario
 

@@ -13,13 +13,11 @@ from dimusim.atom.wavefunctions import radial_functions
 from dimusim.collisions import table
 from dimusim.collisions.setup import Collision
 from dimusim.database.cache import cached_tables
-from dimusim.products import cache, ridges
-from dimusim.products.azimuth import azimuthal_factors
-from dimusim.products.bound_free import shell_amplitudes
+from dimusim.products import bound_free
+from dimusim.products.bound_free import PairGrid, shell_amplitudes
+from dimusim.products.breakups import Target, pair_sampler
 from dimusim.products.draws import Draws, choose_columns, cumulative
-from dimusim.products.grid import Grid
-from dimusim.products.pairs import pair_sampler
-from dimusim.products.targets import Target
+from dimusim.products.shell import azimuthal_factors
 from dimusim.support.quadrature import gauss_legendre
 from helpers import assert_close, reference
 
@@ -86,9 +84,9 @@ def weighted_points(species, target, n, l, m, u):
     kappa, xi, (alpha, tau, phi) = 1 / n, species.mass_shares[1], np.pi * u[2:]
     q, second = kappa * (u[0] / (1 - u[0])) ** 1.5, u[1] < 0.5
     p, other = np.where(second, 1 - xi, xi) * q, np.where(second, xi, 1 - xi) * q
-    along, across = ridges.momentum_at(kappa, p, alpha, tau)
-    weight = ridges.volume_element(kappa, p, alpha, tau) * target.kicks(q) / (u[0] * (1 - u[0]))
-    weight *= ridges.share_of_ridge(kappa, p, other, along, across)
+    along, across = bound_free.momentum_at(kappa, p, alpha, tau)
+    weight = bound_free.volume_element(kappa, p, alpha, tau) * target.kicks(q) / (u[0] * (1 - u[0]))
+    weight *= bound_free.share_of_ridge(kappa, p, other, along, across)
     along = np.where(second, -along, along)
     both = shell_amplitudes(n, xi * q, along, across) - shell_amplitudes(n, (xi - 1) * q, along, across)
     weight *= np.abs(np.sum(both[l, : l + 1] * azimuthal_factors(l, phi)[abs(m)], axis=0)) ** 2
@@ -204,13 +202,13 @@ def test_bisection_in_step_is_a_plain_search(width):
 
 
 def test_the_cache_is_read_and_a_damaged_entry_rebuilt(empty_cache, monkeypatch):
-    grid = Grid(1, 0.5)
-    first = cache.cached_amplitudes(grid)
+    grid = PairGrid(1, 0.5)
+    first = bound_free.cached_amplitudes(grid)
     (entry,) = (empty_cache / "pairs").iterdir()
     entry.write_bytes(entry.read_bytes()[:5000])
-    assert np.array_equal(cache.cached_amplitudes(grid), first)
-    monkeypatch.setattr(cache, "tabulate", None)
-    assert np.array_equal(cache.cached_amplitudes(grid), first)
+    assert np.array_equal(bound_free.cached_amplitudes(grid), first)
+    monkeypatch.setattr(bound_free, "tabulate", None)
+    assert np.array_equal(bound_free.cached_amplitudes(grid), first)
 
 
 def test_the_plot_shows_shares_per_decade():

@@ -8,8 +8,8 @@ from scipy import stats
 
 import dimusim
 from dimusim import simulation
-from dimusim.results.agreement import pulls
-from dimusim.results.photon_statistics import GeometricPhotonCounts, PhotonCounts
+from dimusim.results.statistics import GeometricPhotonCounts, PhotonCounts
+from dimusim.results.yields import pulls
 from dimusim.scenario.source import read_source
 from helpers import DATA, assert_close, foil, stack
 
@@ -66,7 +66,7 @@ def runs():
     solution = simulation.solve_exactly(scenario)
     with pytest.MonkeyPatch.context() as patch:  # it is the same for every seed
         patch.setattr(simulation, "solve_exactly", lambda *_: solution)
-        patch.setattr(simulation.advice, "omitted_corrections", lambda _: [])
+        patch.setattr(simulation, "correction_notes", lambda _: [])
         return [simulation.solve(replace(scenario, seed=seed)) for seed in range(120)]
 
 

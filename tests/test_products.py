@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 import dimusim
 from dimusim.atom.species import DIMUONIUM, HYDROGEN, MUON_MASS_MEV, PI_K, PIONIUM, find_species
 from dimusim.collisions.setup import Collision
+from dimusim.model import outcomes
 from dimusim.products import maker
+from dimusim.products.breakups import Target
 from dimusim.products.maker import ABOVE_N_MAX, ANNIHILATED, CONSTITUENT_DECAY, IONIZED, ProductMaker
-from dimusim.products.targets import Target
-from dimusim.transport import channels
 from helpers import assert_close
 
 N_MAX, FOIL, VACUUM = 3, 0, 1
@@ -45,7 +45,7 @@ def mixed_rows(species, count, size_mev, seed):
 
 
 def test_the_sinks_are_the_transports():
-    theirs = channels.IONIZED, channels.ABOVE_N_MAX, channels.CONSTITUENT_DECAY, channels.FIRST_ANNIHILATION
+    theirs = outcomes.IONIZED, outcomes.ABOVE_N_MAX, outcomes.CONSTITUENT_DECAY, outcomes.FIRST_ANNIHILATION
     assert theirs == (maker.IONIZED, maker.ABOVE_N_MAX, maker.CONSTITUENT_DECAY, maker.ANNIHILATED)
 
 

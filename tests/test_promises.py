@@ -16,7 +16,7 @@ import typer.main
 import dimusim
 from dimusim.cli.app import app
 from dimusim.cross_sections import Options
-from dimusim.results.convergence import ConvergedYields
+from dimusim.results.converged import ConvergedYields
 from dimusim.results.result import XRayLine
 from dimusim.results.sweep import GridYields
 from dimusim.results.yields import MonteCarloYields, Yields
@@ -28,8 +28,8 @@ from helpers import DATA, ROOT, assert_close, foil, python
 FORMATS = DATA / "formats"
 LAYERS = [
     *("support", "inputs", "parallel", "atom", "formfactors", "matter", "collisions", "products", "database"),
-    *("transport", "scenario", "results", "formats", "eventfiles", "presentation", "public"),
-    *("cross_sections", "pair_momenta", "simulation", "propagation", "analysis", "plot", "cli", "__main__"),
+    *("model", "exact", "montecarlo", "scenario", "validity", "results", "cross_sections", "pair_momenta"),
+    *("simulation", "events", "plots", "analysis", "plot", "cli", "__main__"),
 ]
 
 
@@ -64,11 +64,15 @@ def public_interface():
     named |= {
         f"({one.__name__})": one for one in (Yields, MonteCarloYields, ConvergedYields, GridYields, XRayLine)
     }
-    sections = schema.Root, *schema.Section.__subclasses__()
+    sections = schema.RootKeys, *schema.Section.__subclasses__()
     return {
         *(line for name, thing in named.items() for line in members(name, thing)),
         *(f"option: {name}" for name in Options.__annotations__),
-        *(f"scenario {section.__name__}: {key}" for section in sections for key in section.model_fields),
+        *(
+            f"scenario {section.__name__.removesuffix('Keys')}: {key}"
+            for section in sections
+            for key in section.model_fields
+        ),
         *commands("dimusim", typer.main.get_command(app)),
     }
 
@@ -176,7 +180,7 @@ def test_no_imports_form_a_cycle_even_late_or_for_types_alone():
         name: {other for other in imports(tree) & trees.keys() if not name.startswith(f"{other}.")}
         for name, tree in trees.items()
     }
-    assert "dimusim.transport.monte_carlo.solver" in graph["dimusim.simulation"]  # a late import is seen
+    assert "dimusim.montecarlo.solver" in graph["dimusim.simulation"]  # a late import is seen
     graphlib.TopologicalSorter(graph).prepare()  # it raises CycleError, with the cycle
 
 

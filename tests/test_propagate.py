@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import dimusim
-from dimusim.eventfiles import arrays as array_source
-from dimusim.propagation import streaming
+from dimusim.events import streaming
+from dimusim.events.io import tables as array_source
 from event_samples import (
     ATOM,
     MASS_MEV,

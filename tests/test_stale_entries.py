@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import dimusim
-from dimusim.analysis import journal, workers
-from dimusim.analysis.journal import Journal
+from dimusim.analysis import sweeping
+from dimusim.analysis.sweeping import Journal
 from dimusim.scenario.source import read_source
 from dimusim.support import fingerprint
 from helpers import foil, python
@@ -78,16 +78,16 @@ def test_code_that_changed_after_it_was_loaded_shares_no_entry(installation, mon
 @pytest.mark.parametrize("changed", ["source_fingerprint", "code_fingerprint"])
 def test_a_finished_point_does_not_outlive_the_code(changed, tmp_path, monkeypatch):
     point = read_source(foil(n_max=2), None).parse()
-    Journal(tmp_path / "out.h5").record(point, workers.run_point((point, None), 1))
+    Journal(tmp_path / "out.h5").record(point, sweeping.run_point((point, None), 1))
     assert Journal(tmp_path / "out.h5").find(point) is not None
-    monkeypatch.setattr(journal, changed, lambda *_: "other")
+    monkeypatch.setattr(sweeping, changed, lambda *_: "other")
     assert Journal(tmp_path / "out.h5").find(point) is None
 
 
 def test_a_finished_point_does_not_outlive_its_database(tmp_path):
     database = dimusim.build_database(["Al"], tmp_path / "t.h5", n_max=2).path
     point = read_source(foil(n_max=2, physics={"database": database}), None).parse()
-    Journal(tmp_path / "out.h5").record(point, workers.run_point((point, None), 1))
+    Journal(tmp_path / "out.h5").record(point, sweeping.run_point((point, None), 1))
     assert Journal(tmp_path / "out.h5").find(point) is not None
     dimusim.build_database(["Al"], database, n_max=3)
     assert Journal(tmp_path / "out.h5").find(point) is None

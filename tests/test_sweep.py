@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dimusim
-from dimusim.analysis import workers
+from dimusim.analysis import sweeping
 from helpers import COMMAND, SMALL_TOML, assert_same_yields, foil, wait_for
 
 BASE = foil(thickness=["5 um", "20 um"], atoms=2000)
@@ -74,7 +74,7 @@ def test_a_material_does_not_inherit_the_density_of_another():
     ],
 )
 def test_a_bad_grid_is_refused_before_any_point_runs(axes, words, monkeypatch):
-    monkeypatch.setattr(workers, "run_point", None)
+    monkeypatch.setattr(sweeping, "run_point", None)
     with pytest.raises(dimusim.InputError, match=words):
         dimusim.sweep(BASE, axes=axes, workers=1)
 
@@ -93,9 +93,9 @@ def test_a_killed_sweep_resumes_and_redoes_no_finished_point(tmp_path, monkeypat
     finished = list(journal.glob("point-*.h5"))
     finished[0].write_bytes(b"damaged")
 
-    calls, run_point = [], workers.run_point
+    calls, run_point = [], sweeping.run_point
     monkeypatch.setattr(
-        workers, "run_point", lambda *task, **options: calls.append(1) or run_point(*task, **options)
+        sweeping, "run_point", lambda *task, **options: calls.append(1) or run_point(*task, **options)
     )
     resumed = dimusim.sweep(tmp_path / "s.toml", tmp_path / "out.h5", workers=1)
     assert len(calls) == 20 - len(finished) + 1

@@ -17,17 +17,17 @@ from scipy.linalg import expm
 
 import dimusim
 from dimusim.atom.states import State, quantum_numbers, state_index
-from dimusim.results.agreement import pulls
+from dimusim.montecarlo import jit, scan, solver, streams
+from dimusim.montecarlo.atoms import line_counter
+from dimusim.montecarlo.births import beam_atoms
+from dimusim.montecarlo.counting import Recording
+from dimusim.montecarlo.crossing import crossings
+from dimusim.montecarlo.trajectories import crossing, motion
+from dimusim.montecarlo.trajectories.motion import diagonalize
+from dimusim.montecarlo.trajectories.state import room_for_an_atom
+from dimusim.results.yields import pulls
 from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.source import read_source
-from dimusim.transport.monte_carlo import jit, solver, streams
-from dimusim.transport.monte_carlo.atoms import line_counter
-from dimusim.transport.monte_carlo.births import beam_atoms
-from dimusim.transport.monte_carlo.crossing import crossings
-from dimusim.transport.monte_carlo.recording import Recording
-from dimusim.transport.monte_carlo.trajectories import crossing, scanning, ziggurat
-from dimusim.transport.monte_carlo.trajectories.atom import room_for_an_atom
-from dimusim.transport.monte_carlo.trajectories.modes import diagonalize
 from helpers import OUTCOMES, assert_close, assert_same_yields, foil, python, stack
 from random_scenarios import random_coherent_scenario
 
@@ -136,7 +136,7 @@ def test_the_modes_are_eigenvectors(size, seed, log_energy):
 
 
 def test_the_strips_of_the_ziggurat_have_one_area_and_cover_the_curve():
-    lengths, heights = ziggurat.strips()
+    lengths, heights = motion.strips()
     areas = lengths[:-1] * np.diff(heights)
     assert_close(heights[1:], np.exp(-lengths[1:]), rtol=1e-12)
     assert_close(areas, np.full(len(areas), (1 + lengths[1]) * np.exp(-lengths[1])), rtol=1e-12)
@@ -147,17 +147,17 @@ def test_the_ziggurat_draws_exponential_numbers(coarse, monkeypatch):
     if coarse:  # with 4 strips, the tail and the edges have a large share
         tail = optimize.brentq(lambda x: with_four_strips(x, monkeypatch)[1][-1] - 1, 2.2, 3)
         for name, values in zip(("_LENGTH", "_HEIGHT"), with_four_strips(tail, monkeypatch), strict=True):
-            monkeypatch.setattr(ziggurat, name, values)
+            monkeypatch.setattr(motion, name, values)
     atom = room_for_an_atom()[0]
     with np.errstate(over="ignore"):
-        numbers = [ziggurat.draw_exponential(atom) for _ in range(10_000)]
+        numbers = [motion.draw_exponential(atom) for _ in range(10_000)]
     assert stats.kstest(numbers, "expon").pvalue > 1e-3
 
 
 def with_four_strips(tail, monkeypatch):
-    monkeypatch.setattr(ziggurat, "_STRIPS", 4)
-    monkeypatch.setattr(ziggurat, "_TAIL", tail)
-    return ziggurat.strips()
+    monkeypatch.setattr(motion, "_STRIPS", 4)
+    monkeypatch.setattr(motion, "_TAIL", tail)
+    return motion.strips()
 
 
 @pytest.mark.parametrize("seed", [0, 9])
@@ -169,7 +169,7 @@ def test_threads_chunks_and_the_room_for_jumps_change_no_bit(seed, monkeypatch):
     single = run(1)
     monkeypatch.setattr(solver, "CHUNK", 3111)
     monkeypatch.setattr(crossing, "_JUMPS_AT_ONCE", 4)
-    monkeypatch.setattr(scanning, "_BRANCHES_AT_ONCE", 100)
+    monkeypatch.setattr(scan, "_BRANCHES_AT_ONCE", 100)
     assert_same_yields(run(3), single)
 
 

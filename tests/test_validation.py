@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dimusim.analysis import validation
-from dimusim.analysis.radiation_lengths import difference_from_radiation_length
+from dimusim.analysis.validation import difference_from_radiation_length
 from dimusim.formfactors import form_factor
 
 

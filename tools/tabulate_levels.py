@@ -9,9 +9,8 @@ import numpy as np
 from dimusim.atom.dipole import radial_dipoles
 from dimusim.formfactors.angular import AngularTable
 from dimusim.formfactors.methods import MultipoleGrid
-from dimusim.transport.rydberg import table
-from dimusim.transport.rydberg.levels import every_level, level_index, shares_of_m
-from dimusim.transport.rydberg.table import GRID, SCREENING_MOMENTA, ShellRates
+from dimusim.model import levels
+from dimusim.model.levels import GRID, SCREENING_MOMENTA, ShellRates, every_level, level_index, shares_of_m
 
 HIGHEST_CALCULATED = 60
 MOMENTA = np.append(SCREENING_MOMENTA, 3 * SCREENING_MOMENTA[-1])
@@ -119,4 +118,4 @@ if __name__ == "__main__":
         shells[n] = ShellRates(collisions(n), radiation(n))
         ionized = shells[n].collisions[..., -1] / shells[n].collisions.sum(axis=-1)
         print(f"n = {n}: ionisation is {ionized.min():.2g} to {ionized.max():.2g} of the total", flush=True)
-    table.write(shells)
+    levels.write(shells)

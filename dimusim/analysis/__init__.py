@@ -1,1 +1,1 @@
-"""What users do with results: plots, reports, sweeps, optimisation and checks."""
+"""What users do with a scenario or a result: budgets, optimisation, sweeps, reports and checks."""

@@ -1,32 +1,215 @@
 """The uncertainty budget of a yield: truncation, screening, what the physics leaves out, and the inputs."""
 
 import os
-from collections.abc import Collection, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
-from dimusim.analysis import omissions
-from dimusim.analysis.observable import Observable
 from dimusim.analysis.variations import Variations, read_base, require_tables
 from dimusim.atom.species import DIMUONIUM, PI_K, PIONIUM, STABLE
+from dimusim.collisions import corrections
+from dimusim.collisions.models import BEST_MODEL, find_model
+from dimusim.collisions.presets import PRESETS
+from dimusim.collisions.setup import Collision
 from dimusim.inputs.numbers import parse_integer
-from dimusim.matter.screening import CLOSED_FORM_MODELS, SELF_CONSISTENT_MODELS
-from dimusim.public.budget import Budget
-from dimusim.public.loading import load_result
-from dimusim.public.result import Result
-from dimusim.results.budget import LIFETIME, SCREENING, TOGETHER, TRUNCATION
-from dimusim.results.convergence import is_modelled
+from dimusim.matter.screening import CLOSED_FORM_MODELS, SELF_CONSISTENT_MODELS, NamedScreening
+from dimusim.matter.screening_input import ScreeningChoice
+from dimusim.results.budget import LIFETIME, SCREENING, TOGETHER, TRUNCATION, Budget
+from dimusim.results.converged import ConvergedYields, is_modelled
 from dimusim.results.keys import key_label, select
-from dimusim.scenario.moved_inputs import UncertainInput
+from dimusim.results.loading import load_result
+from dimusim.results.result import Result
 from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike
+from dimusim.scenario.uncertainty import UncertainInput
 from dimusim.simulation import issue_warnings, solve
+from dimusim.support import limits
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError, located
 from dimusim.support.progress import tracked
+from dimusim.validity import relative_change
+
+
+class Observable(NamedTuple):
+    """A yield of the whole stack, or of one layer. It is read from converged or Monte Carlo yields."""
+
+    key: str
+    layer: int | None = None  # counted from 1, with repeated groups written out
+
+    def value(self, yields: Any) -> Floats:
+        return yields[self.key] if self.layer is None else yields.layers[self.key][:, self.layer - 1]
+
+    def error(self, yields: Any) -> Floats:
+        return (
+            yields.error(self.key) if self.layer is None else yields.layers.error(self.key)[:, self.layer - 1]
+        )
+
+
+# What the corrections that a scenario leaves out would do to a yield.
+#
+# Each is found by solving the scenario again with it. Where a limit forbids that, the solution is tried at a
+# lower n_max, and after that the correction is estimated from the 1S cross section.
+
+# The shift to the full physics is not exact either: the shells above n_max, for one, do not interfere.
+_ERROR_OF_SHIFT = 0.05
+
+
+class Correction(NamedTuple):
+    name: str
+    key: str  # of [physics]; the full preset holds its value
+    is_included: Callable[[Scenario], bool]
+    highest_n_max: int
+    change_of_1s_cm2: Callable[[Collision], float] | None  # a rough size, for use past the limits
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        return {self.key: PRESETS["full"][self.key]}
+
+
+def _electrons_cm2(collision: Collision) -> float:
+    """Z electrons against a nucleus of Z^2. It needs no table, and so serves every element."""
+    return corrections.born_total_cm2(collision) * 1.2 / collision.z  # the factor is 1.11 at Z = 98
+
+
+MULTI_PHOTON = Correction(
+    "multi-photon exchange",
+    "model",
+    lambda scenario: find_model(scenario.physics.model).all_orders,
+    BEST_MODEL.highest_n_max,
+    corrections.multi_photon_cm2,
+)
+TARGET_ELECTRONS = Correction(
+    "target electrons",
+    "target_electrons",
+    lambda scenario: scenario.physics.target_electrons,
+    limits.N_MAX,
+    _electrons_cm2,
+)
+INTERFERENCE = Correction(
+    "interference", "coherence", lambda scenario: scenario.is_coherent, limits.N_MAX_COHERENT, None
+)
+
+
+@dataclass
+class CorrectionParts:
+    """Arrays run over the scan."""
+
+    parts: dict[str, Floats] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    full_value: Floats | None = None
+    reach: Floats | None = None
+    """The furthest that the yield with all of them may lie from the scenario's. None if none is left out."""
+
+
+def correction_parts(scenario: Scenario, observable: Observable, value: Floats) -> CorrectionParts:
+    """`value` is the scenario's own converged yield."""
+    found, variations = CorrectionParts(), Variations()
+    left_out = [
+        one for one in (MULTI_PHOTON, TARGET_ELECTRONS, INTERFERENCE) if not one.is_included(scenario)
+    ]
+    n_max = scenario.physics.n_max
+    uncorrected = {n_max: value}
+    solved: list[Correction] = []
+    last: ConvergedYields | None = None
+    estimated = np.zeros(len(value))
+    for correction in tracked(left_out, "Corrections"):
+        try:
+            corrected = _corrected(scenario, [correction], observable)
+        except InputError as obstacle:
+            estimated += _estimate(found, correction, str(obstacle), scenario, observable, value)
+            continue
+        used = corrected.physics.n_max
+        if used not in uncorrected:
+            uncorrected[used] = observable.value(variations.converged(scenario.with_physics(n_max=used)))
+        last = variations.converged(corrected)
+        found.parts[correction.name] = np.abs(observable.value(last) - uncorrected[used])
+        found.origins[correction.name] = "left out; the change when it is put in" + (
+            f", at its limit of n_max = {used}" if used < n_max else ""
+        )
+        solved.append(correction)
+
+    if last is None:
+        found.reach = estimated if found.parts else None
+        return found
+    screened = _with_self_consistent_atoms(scenario)
+    if len(solved) > 1 or screened is not scenario:
+        last = variations.converged(_corrected(screened, solved, observable))
+    found.reach = (
+        (1 + _ERROR_OF_SHIFT) * np.abs(observable.value(last) - value) + observable.error(last) + estimated
+    )
+    found.full_value = observable.value(last) if solved == left_out else None
+    return found
+
+
+def with_named_screening(scenario: Scenario, name: str) -> Scenario | None:
+    """None if the model does not reach the heaviest element."""
+    try:
+        return scenario.with_screening(ScreeningChoice(NamedScreening(name))).checked()
+    except InputError:
+        return None
+
+
+def _with_self_consistent_atoms(scenario: Scenario) -> Scenario:
+    """As the full preset has them. Such a screening, or the user's own, stays."""
+    if not scenario.screening.is_statistical:
+        return scenario
+    variants = (with_named_screening(scenario, name) for name in SELF_CONSISTENT_MODELS)
+    return next((one for one in variants if one is not None), scenario)
+
+
+def _corrected(scenario: Scenario, chosen: Iterable[Correction], observable: Observable) -> Scenario:
+    """With these corrections, at an n_max that they allow. Raises InputError if there is none."""
+    settings: dict[str, Any] = {"n_max": scenario.physics.n_max}
+    for correction in chosen:
+        settings |= correction.setting | {"n_max": min(settings["n_max"], correction.highest_n_max)}
+    try:
+        select(observable.key, settings["n_max"])
+        corrected = scenario.with_physics(**settings)
+    except InputError:
+        raise InputError(f"the yield or the beam lies above its limit of n = {settings['n_max']}") from None
+    return corrected.checked()
+
+
+def _estimate(
+    found: CorrectionParts,
+    correction: Correction,
+    obstacle: str,
+    scenario: Scenario,
+    observable: Observable,
+    value: Floats,
+) -> Floats:
+    """Enter a correction that cannot be solved for, and return its estimated size.
+
+    The densities are scaled as it would scale the 1S cross section. A yield at its maximum does not move
+    with them, so the estimate is at least that share of the yield, or of what it lacks to 1.
+    """
+    cause = obstacle.split(": ", 1)[-1].split(". ")[0]
+    start = f"The part for {correction.name} cannot be calculated: {cause}."
+    if correction.change_of_1s_cm2 is None:
+        found.warnings.append(f"{start} The total lacks it, and may be too small.")
+        return np.zeros(len(value))
+    materials = {layer.material for layer in scenario.layers if not layer.material.is_vacuum}
+    changes = {one: relative_change(scenario, one, correction.change_of_1s_cm2) for one in materials}
+    scaled = {
+        one: replace(one, density_g_cm3=one.density_g_cm3 * max(1 + change, 1e-6))
+        for one, change in changes.items()
+    }
+    layers = {
+        i: replace(layer, material=scaled.get(layer.material, layer.material))
+        for i, layer in enumerate(scenario.layers)
+    }
+    shift = np.abs(observable.value(Variations().converged(scenario.with_layers(layers))) - value)
+    largest = max(map(abs, changes.values()), default=0.0)
+    size = np.maximum(shift, largest * np.minimum(value, np.abs(1 - value)))
+    found.parts[correction.name] = size
+    found.origins[correction.name] = "left out; a rough estimate from the 1S cross section"
+    found.warnings.append(f"{start} It is a rough estimate, from the change of the 1S cross section.")
+    return size
+
 
 # How well each atom's predicted lifetime is known: a share of it, and the reason.
 _LIFETIME_ERRORS = {
@@ -116,7 +299,7 @@ def budget_of(
         SCREENING: f"the range over {', '.join(judged)}",
     }
 
-    left_out = omissions.judge_omissions(scenario, observable, value)
+    left_out = correction_parts(scenario, observable, value)
     variations.keep(*left_out.warnings)
     parts |= left_out.parts
     origins |= left_out.origins
@@ -162,10 +345,10 @@ def _by_screening(
 
     def add(names: Collection[str]) -> None:
         for name in tracked([name for name in names if name not in found], "Screening models"):
-            if varied := omissions.with_named_screening(scenario, name):
+            if varied := with_named_screening(scenario, name):
                 found[name] = observable.value(Variations().converged(varied))
 
-    corrections = omissions.MULTI_PHOTON, omissions.TARGET_ELECTRONS
+    corrections = MULTI_PHOTON, TARGET_ELECTRONS
     if not scenario.screening.is_statistical and all(one.is_included(scenario) for one in corrections):
         add(SELF_CONSISTENT_MODELS)
     self_consistent = list(found) if len(found) > 1 else []  # Salvat's parameters end at Z = 92

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from dimusim.analysis.budget import result_budget
 from dimusim.database.cache import cached_tables
 from dimusim.matter.elements import symbol
-from dimusim.presentation.plots import atom, choices, detector, pairs, propagated, yields
-from dimusim.presentation.plots.budget import budget as draw_budget
-from dimusim.presentation.plots.style import new_figure
-from dimusim.public.propagation import Propagation
-from dimusim.public.result import Result
-from dimusim.public.sweep import Sweep
+from dimusim.plots import atom, choices, detector, events, yields
+from dimusim.plots.choices import budget as draw_budget
+from dimusim.plots.style import new_figure
+from dimusim.results.propagation import Propagation
+from dimusim.results.result import Result
+from dimusim.results.sweep import Sweep
 from dimusim.scenario.source import Source
 from dimusim.support.errors import InputError, choose
 
@@ -68,8 +68,8 @@ _OF_EVENTS: dict[str, Callable[..., Axes]] = {
     "populations": yields.populations,
     "vertices": detector.vertices,
     "breakup-depth": detector.breakup_depth,
-    "pairs": pairs.pair_momenta,
-    "momenta": propagated.momenta,
+    "pairs": events.pair_momenta,
+    "momenta": events.momenta,
 }
 KINDS = tuple(dict.fromkeys([*_WITH_KEYS, *_WITHOUT_KEYS, *_OF_EVENTS, "form-factors"]))
 

@@ -1,27 +1,105 @@
 """Running a scenario on a grid over any of its keys."""
 
+import hashlib
 import itertools
+import json
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import closing
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from dimusim.analysis.journal import Journal
-from dimusim.analysis.workers import run_points
-from dimusim.formats.sweep_file import write_sweep
 from dimusim.inputs.forms import is_list, lower_case_keys
-from dimusim.parallel.workers import WORKER_TIMEOUT_S, Workers
-from dimusim.public.sweep import Sweep
-from dimusim.results.sweep import label_of
+from dimusim.parallel import WORKER_TIMEOUT_S
+from dimusim.parallel.workers import Workers, map_jobs
+from dimusim.results.loading import load_result
+from dimusim.results.result import Result
+from dimusim.results.sweep import Sweep, label_of, write_sweep
 from dimusim.scenario.overrides import list_changes, split_key
-from dimusim.scenario.planning import require_coverage
-from dimusim.scenario.scenario import Scenario
+from dimusim.scenario.planning import Tables, gather_tables, require_coverage
+from dimusim.scenario.scenario import Scenario, fresh_seed
 from dimusim.scenario.source import ScenarioLike, Source, read_source
-from dimusim.simulation import issue_warnings
+from dimusim.simulation import issue_warnings, solve
 from dimusim.support import hdf5, limits
 from dimusim.support.errors import InputError, located
 from dimusim.support.files import PathLike, require_writable
+from dimusim.support.fingerprint import code_fingerprint, source_fingerprint
 from dimusim.support.progress import progress_bar
+from dimusim.support.threads import single_threaded_blas
+
+
+def run_points(points: Mapping[int, Scenario], workers: Workers) -> Generator[tuple[int, Result], None, None]:
+    """The results by the points' indices, in the order in which they finish."""
+    # A database is read here, since a worker may not see its file. Other tables a worker builds itself.
+    jobs = ((point, gather_tables(point) if point.database else None) for point in points.values())
+    indices = list(points)
+    with closing(map_jobs(run_point, jobs, len(points), workers)) as finished:
+        yield from ((indices[job], result) for job, result in finished)
+
+
+def run_point(job: tuple[Scenario, Tables | None], threads: int | None) -> Result:
+    point, tables = job
+    with single_threaded_blas():  # the last bits then do not depend on a worker's cores
+        result = solve(point.with_monte_carlo(threads=point.monte_carlo.threads or threads), tables)
+    return replace(result, scenario=point.resolved())
+
+
+class Journal:
+    """Each point is named by a hash of its scenario, the files that it reads, and the code.
+
+    So a changed sweep reuses just the points that it shares, and changed code reuses none.
+    """
+
+    def __init__(self, output: Path | None) -> None:
+        self._folder = output and output.with_name(f"{output.name}.points")
+        if self._folder and self._folder.exists() and not self._folder.is_dir():
+            raise InputError(f"{self._folder}: is needed as a folder for finished points. Move that file.")
+        self._file_hashes: dict[Path, str] = {}
+        # A sweep with no seed of its own resumes with the one that it drew.
+        self.seed = next((result.seed for path in self._files() if (result := _read(path))), fresh_seed())
+
+    def find(self, point: Scenario) -> Result | None:
+        result = _read(self._folder / self._name(point)) if self._folder else None
+        return result and replace(result, scenario=point.resolved())
+
+    def record(self, point: Scenario, result: Result) -> None:
+        if self._folder:
+            self._folder.mkdir(exist_ok=True)
+            result.save(self._folder / self._name(point))
+
+    def remove(self) -> None:
+        for path in self._files() + self._files(".point-*.tmp"):
+            path.unlink(missing_ok=True)
+        if self._folder:
+            with suppress(OSError):  # it holds files that are not ours
+                self._folder.rmdir()
+
+    def _files(self, pattern: str = "point-*.h5") -> list[Path]:
+        return sorted(self._folder.glob(pattern)) if self._folder else []
+
+    def _name(self, point: Scenario) -> str:
+        resolved = point.resolved()
+        del resolved["title"]
+        resolved["monte_carlo"].pop("threads", None)  # neither changes a number
+        # The resolved scenario holds the contents of every input file but the database.
+        database = point.database and self._file_hash(point.database)
+        code = source_fingerprint(), code_fingerprint(run_point.__module__)
+        inputs = json.dumps([resolved, database, code], sort_keys=True)
+        return f"point-{hashlib.sha256(inputs.encode()).hexdigest()[:24]}.h5"
+
+    def _file_hash(self, path: Path) -> str:
+        if path not in self._file_hashes:
+            with path.open("rb") as file:
+                self._file_hashes[path] = hashlib.file_digest(file, "sha256").hexdigest()
+        return self._file_hashes[path]
+
+
+def _read(path: Path) -> Result | None:
+    with suppress(InputError):  # a damaged point is run again
+        return load_result(path) if path.exists() else None
+    return None
+
 
 _MOST_AXES = 20
 

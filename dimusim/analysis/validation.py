@@ -1,30 +1,116 @@
 """Cross-checks that a user can rerun: each sets one calculation against an independent one."""
 
 import itertools
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import constants
+from scipy.special import eval_genlaguerre, factorial, roots_legendre, sph_harm_y
 
-from dimusim.analysis.continuum import ground_state_ionization_cm2, odd_continuum_strength
-from dimusim.analysis.direct_integral import integrated_form_factors
-from dimusim.analysis.radiation_lengths import ELEMENTS, difference_from_radiation_length
-from dimusim.atom.states import StateLike, all_states
+from dimusim.atom.species import ALPHA, DIMUONIUM, ELECTRON_MASS_MEV, Species
+from dimusim.atom.states import State, StateLike, all_states
 from dimusim.collisions import corrections
-from dimusim.collisions.models import BORN, EIKONAL
+from dimusim.collisions.models import BEST_MODEL, BORN, DEFAULT_MODEL, EIKONAL
 from dimusim.collisions.setup import Collision
 from dimusim.cross_sections import ionization_cross_section, total_cross_section, transition_cross_section
+from dimusim.exact import solver as master_equation
+from dimusim.exact.equation import LeakError
 from dimusim.formfactors.closed_forms import averaged_form_factor, ns_form_factor
 from dimusim.formfactors.form_factor import form_factor
 from dimusim.formfactors.methods import PAPER_METHODS
-from dimusim.results.agreement import compare
+from dimusim.matter.materials import atomic_number
+from dimusim.matter.radiation_length import radiation_length_g_cm2
+from dimusim.results.yields import compare
 from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.source import read_source
 from dimusim.simulation import run
+from dimusim.support.arrays import Floats
 from dimusim.support.progress import tracked
-from dimusim.transport.exact import solver as master_equation
-from dimusim.transport.exact.balance import LeakError
+from dimusim.support.quadrature import gauss_legendre
+
+
+def odd_continuum_strength(q: float) -> float:
+    """The sum over continuum states of |F(q) - F(-q)|^2 / 4, from 1S. `q` is in 1/a_B."""
+    # The strength peaks where the relative momentum k is q, and where the two are parallel.
+    t, dt = gauss_legendre(-np.arcsinh(q), np.arcsinh(60 * (1 + q)), 120)
+    k, dk = (q + np.sinh(t))[:, None], (np.cosh(t) * dt)[:, None]
+    log_d, dlog_d = gauss_legendre(np.log((q - k) ** 2 + 1), np.log(q * q + k * k + 1), 60)
+    cosine, dcosine = (q * q + k * k + 1 - np.exp(log_d)) / (2 * q * k), np.exp(log_d) * dlog_d / (2 * q * k)
+
+    def amplitude(c: Floats) -> Floats:
+        return (q - (k + 1j) * c) * (q * q + k * k + 1 - 2 * q * k * c) ** (-2 + 1j / k)
+
+    coulomb = np.exp(-2 / k * np.arctan2(2 * k, q * q - k * k + 1)) / -np.expm1(-2 * np.pi / k)
+    norm = 2**7 * q * q * k * coulomb / (((q + k) ** 2 + 1) * ((q - k) ** 2 + 1))
+    return float(np.sum(norm * np.abs(amplitude(cosine) - amplitude(-cosine)) ** 2 / 2 * dcosine * dk))
+
+
+def ground_state_ionization_cm2(collision: Collision) -> float:
+    """The Born cross section (eq. 11), integrated over the continuum."""
+    step = 0.2
+    q = np.exp(np.arange(np.log(1e-4), np.log(1e4), step))
+    strength = np.array([odd_continuum_strength(value / 2) for value in q])
+    return float(2 * collision.born_scale_cm2 * np.sum(collision.born_weight(q) * strength * q**2) * step)
+
+
+_RADIUS = 80  # in a_B, where the states with n <= 3 have ended
+_RADIAL_NODES, _POLAR_NODES, _AZIMUTHAL_NODES = 80, 40, 64
+
+
+def integrated_form_factors(states: Sequence[State], q: float) -> NDArray[np.complex128]:
+    """F[initial, final] = int d^3r conj(psi_final) exp(i q x) psi_initial, for n <= 3 and q <= 0.4/a_B."""
+    nodes, weights = roots_legendre(_RADIAL_NODES)
+    r, radial_weights = _RADIUS * (nodes + 1) / 2, _RADIUS * weights / 2
+    cosines, polar_weights = roots_legendre(_POLAR_NODES)
+    theta = np.repeat(np.arccos(cosines), _AZIMUTHAL_NODES)
+    phi = np.tile(np.linspace(0, 2 * np.pi, _AZIMUTHAL_NODES, endpoint=False), _POLAR_NODES)
+    solid_angles = np.repeat(polar_weights, _AZIMUTHAL_NODES) * 2 * np.pi / _AZIMUTHAL_NODES
+
+    radial = np.array([_radial_function(n, l, r) for n, l, _ in states])
+    angular = np.array([sph_harm_y(l, m, theta, phi) for _, l, m in states])
+    waves = np.exp(1j * q * np.outer(r, np.sin(theta) * np.cos(phi))) * solid_angles
+    on_spheres = np.array([(angular * wave) @ angular.conj().T for wave in waves])
+    return np.einsum("r,ir,fr,rif->if", radial_weights * r**2, radial, radial, on_spheres)
+
+
+def _radial_function(n: int, l: int, r: NDArray[np.float64]) -> NDArray[np.float64]:
+    """R_nl of eq. 17, as written."""
+    rho = 2 * r / n
+    norm = 2 / n**2 * np.sqrt(factorial(n - l - 1) / factorial(n + l))
+    return norm * np.exp(-rho / 2) * rho**l * eval_genlaguerre(n - l - 1, 2 * l + 1, rho)
+
+
+# The 1S total cross section from a radiation length: a check from outside the model's own formulas.
+#
+# Bremsstrahlung and the collisions of a small atom hold the same integral over the target's form factors.
+
+ELEMENTS = ("Li", "Be", "C", "Al", "Ti", "Ni", "Ag", "W", "Pt", "Pb")
+_ELECTRON_RADIUS_CM = constants.value("classical electron radius") / constants.centi
+
+
+def total_from_radiation_length_cm2(z: int, species: Species = DIMUONIUM) -> float:
+    """At beta = 1, from the Particle Data Group's X0. With c = ln(2 alpha mu / m_e) - 1/4:
+
+    total(1S) = 8 pi (alpha a_B)^2 [A / (4 alpha r_e^2 N_A X0) + (c - 1) Z (Z + 1)]
+    """
+    x0_per_molar_mass = radiation_length_g_cm2(z, 1.0)  # A cancels
+    logarithms = 1 / (4 * ALPHA * _ELECTRON_RADIUS_CM**2 * constants.Avogadro * x0_per_molar_mass)
+    c = math.log(2 * ALPHA * species.reduced_mass_mev / ELECTRON_MASS_MEV) - 1 / 4
+    return 8 * math.pi * (ALPHA * species.bohr_radius_cm) ** 2 * (logarithms + (c - 1) * z * (z + 1))
+
+
+def difference_from_radiation_length(element: str, screening: str, *, corrected: bool = True) -> float:
+    """Dimuonium's 1S total over that from X0, minus 1. `corrected` is eikonal, with target electrons."""
+    model = BEST_MODEL if corrected else DEFAULT_MODEL
+    ours = total_cross_section(
+        "1S", element, screening=screening, model=model.name, target_electrons=corrected
+    )
+    return ours / total_from_radiation_length_cm2(atomic_number(element)) - 1
+
 
 _Q = np.array([0.003, 0.05, 0.4, 1.0, 3.0])
 _PAIRS: tuple[tuple[StateLike, StateLike], ...] = (

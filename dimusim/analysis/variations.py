@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dimusim.collisions.setup import Collision
-from dimusim.results.convergence import ConvergedYields
+from dimusim.results.converged import ConvergedYields
 from dimusim.results.keys import select
 from dimusim.scenario.planning import Tables, gather_tables, require_coverage
 from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike, Source, read_source
 from dimusim.simulation import solve_exactly, source_warnings
-from dimusim.support.cautions import worst_of_each
+from dimusim.support.errors import worst_of_each
 
 
 @dataclass

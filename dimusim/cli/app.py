@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from dimusim.cli import calculators, database, decisions, events, results, scenarios
+from dimusim.cli import calculators, database, decisions, results, scenarios
 from dimusim.support.version import __version__
 
 app = typer.Typer(
@@ -37,7 +37,7 @@ for command in (
     scenarios.example,
     scenarios.check,
     scenarios.run,
-    events.propagate,
+    scenarios.propagate,
     results.show,
     results.plot,
     results.report,

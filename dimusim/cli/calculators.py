@@ -9,7 +9,7 @@ import dimusim
 from dimusim.cli import options
 from dimusim.collisions.names import DEFAULT_MODEL_NAME
 from dimusim.inputs.numbers import NUMBER, parse_number
-from dimusim.presentation.display import Table, as_text
+from dimusim.results.display import Table, as_text
 from dimusim.support.errors import InputError, located
 
 _BARN_CM2 = 1e-24

@@ -67,7 +67,7 @@ def _build_for(scenario: Path, slowest_momentum: str | None, output: Path) -> No
     from dimusim.database.file import write_database
     from dimusim.inputs.numbers import require_range
     from dimusim.inputs.units import MOMENTUM, parse_quantity
-    from dimusim.scenario.apparatus import tables_for_atoms
+    from dimusim.scenario.planning import tables_for_atoms
     from dimusim.scenario.source import read_source
 
     parsed = read_source(scenario).parse(needs_momentum=False)

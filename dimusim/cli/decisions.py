@@ -9,11 +9,19 @@ from typing import Annotated, Any
 import typer
 
 import dimusim
-from dimusim.cli.options import OptionalOutput, Output, ScenarioFile, Settings, overrides
-from dimusim.cli.worker_options import Scheduler, Workers, WorkerTimeout
+from dimusim.cli.options import (
+    OptionalOutput,
+    Output,
+    ScenarioFile,
+    Scheduler,
+    Settings,
+    Workers,
+    WorkerTimeout,
+    overrides,
+)
 from dimusim.inputs.numbers import parse_number
 from dimusim.parallel import WORKER_TIMEOUT_S
-from dimusim.presentation.display import Table, as_text, number
+from dimusim.results.display import Table, as_text, number
 from dimusim.support.errors import InputError, located
 
 
@@ -148,9 +156,9 @@ def lifetime(
 ) -> None:
     """Give breakup against the lifetime, or the inverse."""
     from dimusim.inputs.units import TIME, parse_quantity
-    from dimusim.presentation.display import time_text
-    from dimusim.scenario.advice import omitted_corrections
+    from dimusim.results.display import time_text
     from dimusim.scenario.source import read_source
+    from dimusim.validity import correction_notes
 
     changes, fs = overrides(settings), TIME.factors["fs"]
     if errors and breakup is None:
@@ -174,5 +182,5 @@ def lifetime(
         unit, size = ("fs", 1) if found.lifetime_fs < 100 else ("ps", 1e3)
         best, low, high = (f"{x / size:.4g} {unit}" if x < math.inf else "infinity" for x in found)
         print(f"1S lifetime: {best}, with the interval from {low} to {high}")
-    for note in omitted_corrections(base):
+    for note in correction_notes(base):
         print(note)

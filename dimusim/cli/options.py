@@ -72,3 +72,18 @@ def beta_from(momentum: str, atom: str) -> float:
     species = find_species(atom_input(atom))
     with located("--momentum"):
         return parse_spectrum("momentum", momentum, species, Path())[0].beta_at(0.5)
+
+
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        "--scheduler",
+        "--scheduler-file",
+        metavar="ADDRESS|FILE",
+        help="Run on the Dask cluster with this address or scheduler file.",
+    ),
+]
+Workers = Annotated[int | None, typer.Option(help="Local processes; by default one for each core.")]
+WorkerTimeout = Annotated[
+    float, typer.Option(metavar="SECONDS", help="Give up when the cluster has had no workers for so long.")
+]

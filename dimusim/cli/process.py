@@ -14,7 +14,7 @@ from functools import cache
 from typing import Any, NoReturn
 
 from dimusim.cli.app import app
-from dimusim.presentation.display import printable
+from dimusim.results.display import printable
 from dimusim.support.errors import InputError, ModelWarning, SolverError
 from dimusim.support.files import discard_unfinished
 

@@ -1,15 +1,25 @@
-"""Commands that take a scenario to a result."""
+"""Commands that take a scenario to a result, or to events."""
 
 import sys
 import tomllib
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import dimusim
-from dimusim.cli.options import OptionalOutput, ScenarioFile, Settings, overrides
-from dimusim.presentation.display import Heading, Table, as_text
+from dimusim.cli.options import (
+    OptionalOutput,
+    ScenarioFile,
+    Scheduler,
+    Settings,
+    Workers,
+    WorkerTimeout,
+    overrides,
+)
+from dimusim.parallel import WORKER_TIMEOUT_S
+from dimusim.results.display import Heading, Table, as_text
 from dimusim.scenario.examples import example_events, example_text, example_texts
 from dimusim.support.errors import located
 
@@ -34,13 +44,12 @@ def example(
 def check(scenario: ScenarioFile, settings: Settings = None) -> None:
     """Check a scenario without running it, and say how it was read."""
     from dimusim.analysis.sweeping import plan_points, sweep_axes
-    from dimusim.presentation.description import describe, flights_text, monte_carlo_text
-    from dimusim.propagation.refusals import require_one_stack
-    from dimusim.results.scenario_setup import scenario_setup
-    from dimusim.scenario.advice import omitted_corrections, range_warnings
+    from dimusim.events.propagate import require_one_stack
+    from dimusim.results.setup import describe, flights_text, monte_carlo_text, scenario_setup
     from dimusim.scenario.planning import require_coverage
     from dimusim.scenario.source import read_source
     from dimusim.simulation import issue_warnings, scenario_warnings
+    from dimusim.validity import correction_notes, range_warnings
 
     source = read_source(scenario, overrides(settings))
     parsed = source.parse(needs_momentum=False)
@@ -50,7 +59,7 @@ def check(scenario: ScenarioFile, settings: Settings = None) -> None:
             with located("the momentum is missing, as for `dimusim propagate`"):
                 require_one_stack(parsed)
         require_coverage(parsed)
-    remarks, seeds = omitted_corrections(parsed), () if parsed.monte_carlo.seed is None else (parsed.seed,)
+    remarks, seeds = correction_notes(parsed), () if parsed.monte_carlo.seed is None else (parsed.seed,)
     flights = monte_carlo_text(parsed.monte_carlo.atoms, seeds)
     if is_for_events:
         flights = flights_text(*parsed.histories_and_keep, parsed.monte_carlo.seed)
@@ -70,3 +79,36 @@ def run(scenario: ScenarioFile, output: OptionalOutput = None, settings: Setting
     print(replace(result, warnings=()).summary())  # the warnings have gone to stderr
     if output is not None or sys.stderr.isatty():
         print(f"Wrote {output}" if output else "Add -o OUT.h5 to keep the result.", file=sys.stderr)
+
+
+def propagate(
+    scenario: ScenarioFile,
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(metavar="INPUT...", help="Les Houches, HepMC, ROOT or CSV files.", show_default=False),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", help="Ends in .hepmc3, .hepmc, .hepmc2 or .lhe (.gz too), .root or .h5."
+        ),
+    ] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    worker_timeout: WorkerTimeout = WORKER_TIMEOUT_S,
+    settings: Settings = None,
+) -> None:
+    """Fly a generator's atoms through the layers, and write the events with their products."""
+    from dimusim.events.propagate import propagate_source
+    from dimusim.parallel import workers as parallel
+    from dimusim.scenario.source import read_source
+    from dimusim.simulation import issue_warnings
+
+    where = parallel.Workers.parse(workers, scheduler, worker_timeout)
+    done = propagate_source(
+        read_source(scenario, overrides(settings)), inputs, output, where, is_remembering=False
+    )
+    issue_warnings(done.warnings)
+    print(replace(done, warnings=()).summary())  # the warnings have gone to stderr
+    if output is not None or sys.stderr.isatty():
+        print(f"Wrote {output}" if output else "Add -o OUT.hepmc3 to keep the events.", file=sys.stderr)

@@ -22,7 +22,7 @@ ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class AmplitudeBlock:
     """The operators A[k] between two shells for one M, as a list of the elements that z-parity allows."""
 
     shape: tuple[int, int]  # the number of states in the final and in the initial shell
@@ -77,7 +77,7 @@ class Amplitudes:
     loss: Sequence[Floats]  # a real matrix in cm^2 for each shell, with the totals on its diagonal
     distinct: Mapping[tuple[int, int, int], NDArray[Any]]  # values by (n_final >= n_initial, M >= 0)
 
-    def block(self, n_final: int, n_initial: int, change: int) -> Block:
+    def block(self, n_final: int, n_initial: int, change: int) -> AmplitudeBlock:
         """The operators that take shell `n_initial` to `n_final` and raise m by `change`. There may be none.
 
         Amplitudes keep their value when the two states are exchanged, and when both m change sign.
@@ -90,9 +90,9 @@ class Amplitudes:
             final, initial = initial, final
         if (change < 0) != is_reversed:
             final, initial = _mirror(upper)[final], _mirror(upper)[initial]
-        return Block((n_final**2, n_initial**2), final, initial, values)
+        return AmplitudeBlock((n_final**2, n_initial**2), final, initial, values)
 
-    def blocks(self) -> Iterator[tuple[int, int, int, Block]]:
+    def blocks(self) -> Iterator[tuple[int, int, int, AmplitudeBlock]]:
         """(n_final, n_initial, M, block) for every block that holds an operator."""
         for upper, lower, size in self.distinct:
             for shells in dict.fromkeys([(upper, lower), (lower, upper)]):
@@ -105,7 +105,9 @@ class Amplitudes:
         distinct = {}
         for key in sorted({key for part in parts for key in part}):
             values = np.concatenate([part[key] for part in parts if key in part])
-            distinct[key] = Block((key[0] ** 2, key[1] ** 2), *elements(*key), values).compressed().values
+            distinct[key] = (
+                AmplitudeBlock((key[0] ** 2, key[1] ** 2), *elements(*key), values).compressed().values
+            )
         return cls(len(loss), loss, distinct)
 
 

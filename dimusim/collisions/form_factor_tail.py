@@ -6,7 +6,7 @@ from dimusim.collisions.corrections import born_total_cm2
 from dimusim.collisions.setup import Collision
 from dimusim.matter.elements import symbol
 from dimusim.matter.screening import TabulatedScreening
-from dimusim.support.cautions import Caution
+from dimusim.support.errors import RankedWarning
 
 LARGEST_TAIL_SHARE = 0.005
 
@@ -23,7 +23,7 @@ def tail_share(collision: Collision) -> float | None:
     return abs(born_total_cm2(slow) / born_total_cm2(collision) - 1)
 
 
-def tail_remark(collision: Collision) -> Caution | None:
+def tail_warning(collision: Collision) -> RankedWarning | None:
     """The share in words. It is a warning if its severity, the share, is above LARGEST_TAIL_SHARE."""
     share = tail_share(collision)
     if share is None:
@@ -34,4 +34,4 @@ def tail_remark(collision: Collision) -> Caution | None:
         f"Of the 1S cross section on {name}, {size} rests on the extrapolated tail of the form-factor table."
     )
     mend = " Extend the table to higher q." if share > LARGEST_TAIL_SHARE else ""
-    return Caution(text + mend, f"form-factor tail of {name}", severity=share)
+    return RankedWarning(text + mend, f"form-factor tail of {name}", severity=share)

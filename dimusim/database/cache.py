@@ -14,8 +14,14 @@ from dimusim.atom.species import ALPHA
 from dimusim.collisions.amplitudes import Amplitudes
 from dimusim.collisions.setup import Collision
 from dimusim.collisions.table import ElementTables, build_tables, with_ionization
-from dimusim.database.amplitude_group import read_amplitudes, write_amplitudes
-from dimusim.database.element_group import read_element, read_inputs, write_element, write_inputs
+from dimusim.database.groups import (
+    read_amplitudes,
+    read_element,
+    read_inputs,
+    write_amplitudes,
+    write_element,
+    write_inputs,
+)
 from dimusim.support import hdf5
 from dimusim.support.errors import InputError
 from dimusim.support.files import cache_folder

@@ -14,10 +14,16 @@ from dimusim.collisions.amplitudes import Amplitudes
 from dimusim.collisions.models import find_model
 from dimusim.collisions.setup import Collision
 from dimusim.collisions.table import ElementTables
-from dimusim.database.amplitude_group import read_amplitudes, write_amplitudes
 from dimusim.database.cache import cached_amplitudes, cached_tables
-from dimusim.database.element_group import read_element, read_inputs, write_element
-from dimusim.database.form_factor_group import read_radial_integrals, write_form_factors
+from dimusim.database.groups import (
+    read_amplitudes,
+    read_element,
+    read_inputs,
+    read_radial_integrals,
+    write_amplitudes,
+    write_element,
+    write_form_factors,
+)
 from dimusim.formfactors.form_factor import assemble
 from dimusim.matter.elements import symbol
 from dimusim.support import hdf5

@@ -1,13 +1,34 @@
 """Text files as people save them: in any common encoding, with any line ends."""
 
 import codecs
+import os
 import re
 import warnings
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from dimusim.support import limits
 from dimusim.support.errors import InputError, ModelWarning
 from dimusim.support.files import require_file
+
+
+def input_path(value: object, folder: Path) -> Path:
+    """A file named in a scenario, relative to the scenario's `folder`."""
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise InputError(f"{value!r} is not a file name. Give a path, in quotes.")
+    return folder / Path(os.fspath(value).replace("\\", "/")).expanduser()
+
+
+def named_files(value: object, folder: Path, key: object = None) -> Iterator[Path]:
+    """Every file that a checked scenario, or a part of one, reads."""
+    if isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from named_files(item, folder, name)
+    elif isinstance(value, os.PathLike) or (
+        isinstance(value, str) and str(key).lower() in ("file", "database")
+    ):
+        yield input_path(value, folder)
+
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

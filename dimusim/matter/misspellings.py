@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from dimusim.support.spelling import is_one_slip_from
+from dimusim.support.errors import is_one_slip_from
 
 _BY_MASS = "Give its elements by mass, as in { C = 90, H = 3, O = 7 }, and its density"
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from dimusim.inputs.forms import Form, listed, match_form
 from dimusim.inputs.headings import missing_unit, unit_factor, without_markup
-from dimusim.inputs.number_table import read_table
 from dimusim.inputs.numbers import parse_number, require_range
-from dimusim.inputs.paths import input_path
+from dimusim.inputs.tables import read_table
+from dimusim.inputs.text import input_path
 from dimusim.inputs.units import WAVE_NUMBER, parse_quantity, parse_unit
 from dimusim.matter.elements import find_element, symbol
 from dimusim.matter.materials import atomic_number

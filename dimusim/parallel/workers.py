@@ -6,21 +6,54 @@ A job carries all that it needs, and its outcome comes back over the connection:
 import itertools
 import multiprocessing
 import os
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from dimusim.inputs.numbers import parse_integer, parse_number, require_range
 from dimusim.parallel import WORKER_TIMEOUT_S as WORKER_TIMEOUT_S
 from dimusim.parallel.cluster import dask_cluster
-from dimusim.parallel.local import local_pool
-from dimusim.support import limits
+from dimusim.support import limits, progress
 from dimusim.support.errors import InputError, located
-from dimusim.support.files import PathLike
+from dimusim.support.files import PathLike, discard_unfinished
 from dimusim.support.fingerprint import source_fingerprint
 from dimusim.support.threads import available_cores
 from dimusim.support.version import __version__
+
+
+@contextmanager
+def local_pool(count: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
+    """An executor on `count` processes, and a function that gives that number."""
+    import loky  # unlike multiprocessing, it needs no __main__ guard in the user's script
+
+    # Nothing is sent through this pipe. The system closes the parent's end however the parent dies, which
+    # the workers notice on any platform; on Windows, os.getppid() would go on naming the dead process.
+    workers_end, parents_end = multiprocessing.Pipe(duplex=False)
+    with workers_end, parents_end:
+        pool = loky.ProcessPoolExecutor(count, initializer=_start_worker, initargs=(workers_end,))
+        try:
+            yield pool, lambda: count
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
+        pool.shutdown()
+
+
+def _start_worker(lifeline: Any) -> None:
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        discard_unfinished()
+        os._exit(1)
+
+    progress.silence()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")

@@ -11,14 +11,24 @@ bilinear form in s and t, and B into a product of two linear ones, so the Taylor
 recurrences. docs/products.md has the derivation.
 """
 
-from functools import cache
+import hashlib
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, sph_legendre_p
 
 from dimusim.atom.wavefunctions import laguerre_functions, laguerre_rule, radial_functions
+from dimusim.support import hdf5
 from dimusim.support.arrays import Complexes, Floats
+from dimusim.support.errors import InputError
+from dimusim.support.files import cache_folder
+from dimusim.support.fingerprint import code_fingerprint
+from dimusim.support.progress import tracked
+from dimusim.support.threads import single_threaded_blas
 
 
 class _Generator(NamedTuple):
@@ -111,3 +121,167 @@ def _spherical_from_parabolic(n: int, mu: int) -> Floats:
     basis = laguerre_norm[:, None] * laguerre_functions(np.array([mu]), len(order), nodes)[0] * weights
     i, j = np.array(_wanted_terms(n, mu)).T
     return np.asarray((basis @ states @ basis.T)[:, i, j])
+
+
+# Coordinates for the pair's relative momentum k that follow a ridge of its distribution.
+#
+# A constituent that takes a hard kick leaves with k near p, its share of the kick, within kappa = 1/n. Two
+# angles from 0 to pi spread that peak over a square, whatever p is. Both are arguments in Nordsieck's
+# integral:
+#
+#     energy angle:     alpha = arctan((k - p) / kappa) + arctan((k + p) / kappa)
+#     direction angle:  tan(tau / 2) = tan(theta / 2) / w,  w^2 = ((k - p)^2 + kappa^2) / ((k + p)^2 + kappa^2)
+#
+# theta is measured from the ridge. At p = 0, k = kappa tan(alpha / 2) and tau = theta.
+
+
+def momentum_at(kappa: float, p: Floats | float, alpha: Floats, tau: Floats) -> tuple[Floats, Floats]:
+    """The parts of k along and across the ridge, in the unit of kappa and p >= 0."""
+    k = _size(kappa, p, alpha)
+    tangent = np.sqrt(_squeeze(kappa, p, k)) * np.tan(tau / 2)
+    scale = k / (1 + tangent**2)
+    return scale * (1 - tangent**2), scale * 2 * tangent
+
+
+def volume_element(kappa: float, p: float, alpha: Floats, tau: Floats) -> Floats:
+    """d^3k / (d alpha d tau d phi)."""
+    k = _size(kappa, p, alpha)
+    dk_dalpha = 1 / (kappa / ((k - p) ** 2 + kappa**2) + kappa / ((k + p) ** 2 + kappa**2))
+    w2 = _squeeze(kappa, p, k)
+    return k**2 * dk_dalpha * w2 * np.sin(tau) / (np.cos(tau / 2) ** 2 + w2 * np.sin(tau / 2) ** 2) ** 2
+
+
+def share_of_ridge(kappa: float, p: float, other_p: float, along: Floats, across: Floats) -> Floats:
+    """The part of the density that the ridge at +p describes. The one at -other_p has the rest."""
+    own, other = ((along - centre) ** 2 + across**2 + kappa**2 for centre in (p, -other_p))
+    return 1 / (1 + (own / other) ** 4)
+
+
+def _size(kappa: float, p: Floats | float, alpha: Floats) -> Floats:
+    centre = np.sqrt(p**2 + kappa**2)
+    return np.asarray(centre * np.exp(-np.arcsinh(kappa / (centre * np.tan(alpha)))))
+
+
+def _squeeze(kappa: float, p: Floats | float, k: Floats) -> Floats:
+    """w^2."""
+    return ((k - p) ** 2 + kappa**2) / ((k + p) ** 2 + kappa**2)
+
+
+# The nodes at which a shell's breakup amplitudes are tabulated, and the amplitudes there.
+#
+# With xi the negative constituent's share of the mass, a kick q acts on the relative motion through
+#
+#     G = exp(i xi q.r) - exp(-i (1 - xi) q.r).
+#
+# Its two terms give two ridges, k = xi q and k = -(1 - xi) q. A row of the table is one ridge at one q, and
+# its cells are the nodes of the ridge's two angles. For equal masses the second ridge mirrors the first.
+
+
+@dataclass(frozen=True)
+class PairGrid:
+    """For shell n of an atom whose negative constituent has the share `xi` of the mass."""
+
+    n: int
+    xi: float
+
+    @property
+    def kappa(self) -> float:
+        return 1 / self.n
+
+    @property
+    def ridge_count(self) -> int:
+        return 1 if self.xi == 0.5 else 2
+
+    @cached_property
+    def log_q(self) -> Floats:
+        """ln(q a_B), from the dipole limit to the free collision. Beyond, the cells' shares no longer change.
+
+        The nodes are densest near xi q = kappa, where the state's nodes leave ripples in the breakup.
+        """
+        larger, smaller = max(self.xi, 1 - self.xi), min(self.xi, 1 - self.xi)
+        # The heavier constituent needs a harder kick to reach the same k. Far harder kicks are rare.
+        widening = min(np.log(larger / smaller) / 2, 0.6)
+        centre, width = np.log(0.85 * self.kappa / larger) + widening, 0.9 + widening
+        ends = np.log([0.004 * self.kappa**1.5 / larger, 200 * self.kappa / smaller])
+        low, high = np.arcsinh((ends - centre) / width)
+        central_step = min(0.18, 1.05 / self.n)
+        count = int((high - low) * width / central_step) + 2
+        return np.asarray(centre + width * np.sinh(np.linspace(low, high, count)))
+
+    @property
+    def alpha_steps(self) -> int:
+        return 28 + self.n
+
+    @property
+    def tau_steps(self) -> int:
+        """More for unequal masses, where a ridge's grid must also resolve the flank of a stronger one."""
+        return 24 + (1 + self.ridge_count) * self.n
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and cells. The density vanishes at both ends of either angle, so those nodes are left out."""
+        return self.ridge_count * len(self.log_q), (self.alpha_steps - 1) * (self.tau_steps - 1)
+
+
+def tabulate(grid: PairGrid) -> Complexes:
+    """<k-|G|n l mu> about the axis q, with shape (row, cell, pair l >= mu >= 0).
+
+    Each is scaled so that its square is the density times the cell's volume, over all azimuths.
+    """
+    nodes = np.meshgrid(_inner_nodes(grid.alpha_steps), _inner_nodes(grid.tau_steps), indexing="ij")
+    alpha, tau = (angle.ravel() for angle in nodes)
+    weight = 2 * np.pi**3 / (grid.alpha_steps * grid.tau_steps) * (2 / grid.ridge_count)
+    levels = np.tril_indices(grid.n)
+    rows = [(ridge, q) for ridge in range(grid.ridge_count) for q in np.exp(grid.log_q).tolist()]
+
+    values = np.empty((*grid.shape, len(levels[0])), np.complex64)
+    with single_threaded_blas():
+        for row, (ridge, q) in enumerate(tracked(rows, f"Pair momenta, n = {grid.n}")):
+            transfers = grid.xi * q, (1 - grid.xi) * q
+            p, other_p = transfers[ridge], transfers[1 - ridge]
+            along, across = momentum_at(grid.kappa, p, alpha, tau)
+            volume = weight * volume_element(grid.kappa, p, alpha, tau)
+            volume *= share_of_ridge(grid.kappa, p, other_p, along, across)
+            along_q = -along if ridge else along
+            positive = shell_amplitudes(grid.n, transfers[0], along_q, across)[levels]
+            negative = shell_amplitudes(grid.n, -transfers[1], along_q, across)[levels]
+            values[row] = ((positive - negative) * np.sqrt(volume)).T
+    return values
+
+
+def _inner_nodes(steps: int) -> Floats:
+    return np.arange(1, steps) * np.pi / steps
+
+
+def trapezoid_factors(steps: int) -> Floats:
+    """Euler and Maclaurin's correction to a sum over the inner nodes, for a function odd about both ends."""
+    factors = np.ones(steps - 1)
+    factors[[0, -1]] += 82 / 720
+    factors[[1, -2]] -= 11 / 720
+    return factors
+
+
+def cached_amplitudes(grid: PairGrid) -> Complexes:
+    """`tabulate(grid)`, read from the cache if it is there and whole."""
+    folder = cache_folder("pairs")
+    if folder is None:
+        return tabulate(grid)
+    key = hashlib.sha256(repr((grid, code_fingerprint(__name__))).encode()).hexdigest()[:32]
+    path = folder / f"{key}.h5"
+    amplitudes = _read(path, key)
+    if amplitudes is None:
+        amplitudes = tabulate(grid)
+        # The rename is atomic, so processes that race here each leave a whole entry.
+        with suppress(InputError, OSError, RuntimeError), hdf5.writing(path, "cache") as file:
+            file.attrs["key"] = key
+            hdf5.write_array(file, "amplitudes", amplitudes.view(np.float32), "1")
+    return amplitudes
+
+
+def _read(path: Path, key: str) -> Complexes | None:
+    """The entry, or None if it is missing, damaged or not what its name says."""
+    if path.is_file():
+        with suppress(InputError, OSError), hdf5.reading(path, "cache") as file:
+            if file.attrs["key"] == key:
+                return np.asarray(file["amplitudes"][()].view(np.complex64))
+    return None

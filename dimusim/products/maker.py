@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dimusim.atom.species import Species
-from dimusim.products.breakups import TOP_SHELL, Breakups
-from dimusim.products.decays import rest_frame_momenta
+from dimusim.products.breakups import TOP_SHELL, Breakups, Target
+from dimusim.products.decays import (
+    Mode,
+    decay_modes,
+    require_annihilation_modes,
+    require_particles,
+    rest_frame_momenta,
+)
 from dimusim.products.draws import Draws, cumulative, groups
 from dimusim.products.kinematics import axes_along, boosted, dot, from_axes, kinetic_energy
-from dimusim.products.known import require_annihilation_modes, require_particles
-from dimusim.products.modes import Mode, decay_modes
-from dimusim.products.targets import Target
 from dimusim.support.arrays import Flags, Floats, Ints
 
 # The sinks, numbered as the transport numbers them. Every higher one is an annihilation too.

@@ -1,1 +1,1 @@
-"""What a calculation found, as numbers with their statistics. It knows no file and no display."""
+"""One class for each kind of result, with its file and its text beside it."""

@@ -1,42 +1,61 @@
-"""The uncertainties of one yield, each apart and in total."""
+"""The uncertainties of one yield, each apart and in total, and their tables."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from dimusim.results.display import (
+    Heading,
+    Paragraph,
+    Table,
+    as_html,
+    as_text,
+    length_text,
+    number,
+    spread_rows,
+    with_error,
+)
+from dimusim.results.keys import plain_key
 from dimusim.support.arrays import Floats
 
 TRUNCATION, SCREENING, TOGETHER, LIFETIME = "truncation", "screening", "corrections together", "lifetime"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BudgetData:
-    """The fields of a `Budget`. All arrays run over the scan."""
+class Budget:
+    """The uncertainties of one yield, each apart and in total. Arrays run over the scan, per initial atom.
+
+    Attributes:
+        key: The yield.
+        layer: The number of the layer in which it is counted; None for the whole stack.
+        thickness_um: The scan.
+        value: The yield from the master equation, for n_max -> infinity.
+        parts: Its uncertainties by name: "truncation", "screening", each correction that is left out,
+            "corrections together", "lifetime", and each path under [uncertainty]. `total` adds them in
+            quadrature.
+        origins: How each part was found, by its name.
+        full_value: `value` with every correction; None if none is left out, or one cannot be calculated.
+        statistics: One standard deviation of the Monte Carlo's estimate; 0 without atoms. It is no part.
+        truncation: The error left in `value` by the finite n_max.
+        by_screening: `value` in each screening model.
+        is_extrapolated: False only in a file of format 1, if `value` is the raw yield.
+        warnings: Those of a run of the scenario, and one for each part that could not be calculated.
+        notes: The corrections that the chosen physics leaves out, with their size.
+    """
 
     key: str
     thickness_um: Floats
     value: Floats
-    """From the master equation, for n_max -> infinity."""
     statistics: Floats
-    """One standard deviation of the Monte Carlo's estimate; 0 without atoms. `value` is free of it."""
     truncation: Floats
-    """The error left in `value` by the finite n_max."""
     by_screening: dict[str, Floats]
-    """`value` in each screening model."""
     is_extrapolated: bool
-    """False only in a file of format 1: `value` is then the raw yield, and `truncation` a loose bound."""
     warnings: tuple[str, ...] = ()
-    """Those of a run of the scenario, and one for each part that could not be calculated."""
     notes: tuple[str, ...] = ()
-    """The corrections that the chosen physics leaves out, with their size."""
     parts: dict[str, Floats] = field(default_factory=dict)
-    """The uncertainties of `value`, by name. An input's name is its path under [uncertainty]."""
     origins: dict[str, str] = field(default_factory=dict)
-    """How each part was found, by its name."""
     full_value: Floats | None = None
-    """`value` with every correction; None if the scenario leaves none out, or one cannot be calculated."""
     layer: int | None = None
-    """The number of the layer in which the yield is counted; None for the whole stack."""
 
     def __post_init__(self) -> None:
         if not self.parts:  # a file of format 1 holds these two alone
@@ -53,6 +72,98 @@ class BudgetData:
         """The sum of `parts` in quadrature."""
         return np.hypot.reduce(list(self.parts.values()))
 
+    def summary(self, rows: int | None = 10) -> str:
+        """The tables that `dimusim budget` prints, with at most `rows` of the scan; None gives all."""
+        return as_text(budget_summary(self, rows))
 
-def budget_label(budget: BudgetData) -> str:
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return as_html(budget_summary(self, 10))
+
+
+def budget_label(budget: Budget) -> str:
     return budget.key if budget.layer is None else f"{budget.key} in layer {budget.layer}"
+
+
+NOT_IN_ANY_BUDGET = (
+    "No budget holds: the binding of the target's atoms in a solid or a molecule, and a crystal's order; "
+    "magnetic and spin-flip terms; the longitudinal momentum transfer; the nucleus's size and the strong "
+    "interaction with it; interference between shells; and the error of the initial states."
+)
+
+
+def budget_summary(budget: Budget, rows: int | None) -> list[Paragraph]:
+    """The tables, and below them what a run of the scenario would say."""
+    remarks = [*budget.notes, *(f"Warning: {text}" for text in budget.warnings)]
+    return [*budget_blocks(budget, rows), "\n".join(remarks)]
+
+
+def budget_blocks(budget: Budget, rows: int | None) -> list[Paragraph]:
+    """The total at each thickness, and the parts at one."""
+    point = _featured_point(budget)
+    return [
+        Heading(budget_headline(budget, point) + ", where the error is largest" * (len(budget.value) > 1)),
+        _parts_table(budget, point),
+        _scan_table(budget, rows),
+        f"{_meaning_of_value(budget)} Statistics is the Monte Carlo's error, not the value's.",
+        NOT_IN_ANY_BUDGET,
+    ]
+
+
+def _featured_point(budget: Budget) -> int:
+    """The point of the scan whose parts are listed: that with the largest total."""
+    return int(budget.total.argmax())
+
+
+def budget_headline(budget: Budget, point: int) -> str:
+    where = f" at {length_text(budget.thickness_um[point])}"
+    text = f"{budget_label(budget)} = {with_error(budget.value[point], budget.total[point])} per initial atom"
+    return text + where * (len(budget.value) > 1)
+
+
+def _error(size: float) -> str:
+    return f"{size:.1e}" if size else "-"
+
+
+def _parts_table(budget: Budget, point: int) -> Table:
+    value = budget.value[point]
+    origins = budget.origins | {"total": "the parts in quadrature"}
+    body = [
+        [
+            name,
+            origins.get(name, ""),
+            _error(size[point]),
+            f"{100 * size[point] / value:.2f} %" if value else "",
+        ]
+        for name, size in (budget.parts | {"total": budget.total}).items()
+    ]
+    caption = f"Uncertainty budget of {budget_label(budget)}, per initial atom"
+    return Table(["part", "what it is", "size", "of the value"], body, caption, labels=2)
+
+
+def _scan_table(budget: Budget, rows: int | None) -> Table:
+    errors = {"statistics": budget.statistics, "truncation": budget.truncation, "screening": budget.screening}
+    errors = {"total error": budget.total} | errors
+    others = ({} if budget.full_value is None else {"full physics": budget.full_value}) | budget.by_screening
+    body = [
+        [
+            f"{budget.thickness_um[i]:.5g}",
+            number(budget.value[i], 6),
+            *(_error(error[i]) for error in errors.values()),
+            *(number(values[i]) for values in others.values()),
+        ]
+        for i in spread_rows(len(budget.value), rows)
+    ]
+    header = ["thickness (um)", budget.key, *errors, *others]
+    return Table(header, body, "The value, its errors, and the value in other models", labels=0)
+
+
+def _meaning_of_value(budget: Budget) -> str:
+    if not budget.is_extrapolated:
+        return "The value is not extrapolated, and its truncation is a loose bound. Raise physics.n_max."
+    limit = "The value is the master equation's, for n_max -> infinity"
+    if plain_key(budget.key) in ("ionized", "above_n_max"):
+        return f"{limit}, where all breakup is ionisation."
+    return f"{limit}."

@@ -15,9 +15,9 @@ from dimusim.atom.states import (
     quantum_numbers,
     state_index,
 )
+from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED, Channels
 from dimusim.support.arrays import Ints
 from dimusim.support.errors import InputError, suggest
-from dimusim.transport.channels import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED, Channels
 
 OUTCOMES = ("survived", "breakup", "annihilated", "constituent_decay")
 HEADLINE = (*OUTCOMES, "ionized", "above_n_max", "excited")

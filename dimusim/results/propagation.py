@@ -1,15 +1,26 @@
-"""What a propagation found: the yields, a count of the events, and a way to each atom's record."""
+"""What `propagate` returns, with its summary and its HDF5 file. docs/formats.md has the layout."""
 
+import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from dimusim.results.setup import Setup
-from dimusim.results.weighted import WeightedYields
+from dimusim.results.display import Heading, Paragraph, Table, as_html, as_text, with_error
+from dimusim.results.exports import csv_text, json_text
+from dimusim.results.keys import chosen_keys, table_keys
+from dimusim.results.result import read_warnings, write_warnings
+from dimusim.results.setup import Setup, describe, flights_text, setup_from_json, setup_to_json
+from dimusim.results.weighted import WeightedSums, WeightedYields, by_place, sums_of
+from dimusim.support import hdf5
 from dimusim.support.arrays import Floats
+from dimusim.support.errors import InputError
+from dimusim.support.files import PathLike, require_writable
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
@@ -42,7 +53,24 @@ class InputCount:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PropagationData:
+class Propagation:
+    """A generator's atoms after their flight, from `propagate` or `load`.
+
+    After writing to a file, and after `load`, `atoms` and `products` stay on disk until they are first used.
+
+    Attributes:
+        yields: Weighted shares of the atoms. `yields[key]` and `yields.error(key)` are floats, for the keys
+            of a `Result`. `yields.layers[key]` is an array over the layers.
+        inputs: For each input: its name, how it was read, and its events, atoms and replaced decays.
+        scenario: The scenario as a dict, with its defaults and seed filled in. `propagate` takes it again.
+        seed: The Monte Carlo's seed.
+        histories: The flights of each atom.
+        keep: The outcome that the records were chosen for, or "all".
+        warnings: Where the atoms leave the range of the model, and what was replaced or ignored.
+        notes: The corrections that the chosen physics leaves out, and remarks on the files.
+        code_version: The version of dimusim that calculated it.
+    """
+
     _setup: Setup
     _records: Records
     scenario: dict[str, Any]
@@ -60,12 +88,91 @@ class PropagationData:
         """The scenario's title."""
         return str(self.scenario["title"])
 
+    @cached_property
+    def atoms(self) -> dict[str, NDArray[Any]]:
+        """Arrays with a row for each atom, in the order of the input.
 
-def propagation_setup(data: PropagationData) -> Setup:
+        - outcome: "survived", "ionized", "above_n_max", "constituent_decay" or "annihilated".
+        - n, l, m: the last state; n is 0 for an atom born above n_max.
+        - layer: where it ended, counted from 1; 0 before the stack, and one more than the last beyond it.
+        - momentum_mev, start_um, end_um [N, 3]: a survivor's end is where it leaves the last face.
+        - weight: its event's, times the share of its histories with the kept outcome.
+        - probability_survived, probability_breakup, probability_annihilated: shares of its histories.
+        - kick_mev [N, 3]: the momentum that the target gave its pair.
+        - relative_momentum_mev [N, 3]: its positive constituent in the pair's frame, with z along the flight.
+        - collisions, pdg_id, event (the event's number) and input (the file, counted from 0).
+        - The input's further weights, or a table's further columns of numbers.
+        """
+        atoms = joined([rows.atoms for rows in records_of(self)])
+        return atoms | {"outcome": np.array(OUTCOME_NAMES).take(atoms["outcome"])}
+
+    @cached_property
+    def products(self) -> dict[str, NDArray[Any]]:
+        """Arrays with a row for each product, which starts at its atom's end_um. A survivor has none.
+
+        They are atom (its row in `atoms`), pdg_id, four_momentum_mev [M, 4] as (px, py, pz, E), and mass_mev.
+        """
+        return joined([rows.products for rows in numbered(records_of(self))])
+
+    def summary(self, keys: Sequence[str] | None = None, rows: int | None = 10) -> str:
+        """The text that `dimusim propagate` prints.
+
+        Args:
+            keys: The yields to tabulate. By default the outcomes and the levels with n <= 3.
+            rows: A third of the most layers to show; None shows all.
+        """
+        return as_text(propagation_blocks(self, keys, rows))
+
+    def save(self, path: PathLike) -> None:
+        """Write an HDF5 file that `dimusim.load` reads, with all atoms and products.
+
+        Raises:
+            InputError: If `path` cannot be written, or is write-protected.
+        """
+        with hdf5.writing(require_writable(path), KIND) as file:
+            writer = RecordWriter(file)
+            for rows in numbered(records_of(self)):
+                writer.add(rows)
+            write_overview(file, self)
+
+    def to_csv(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:
+        """The yields as CSV, in the columns key, yield and error.
+
+        Args:
+            path: A file to write the text to, besides returning it.
+            keys: The yields. By default the outcomes and the levels with n <= 3.
+        """
+        values, errors = self._estimates(keys)
+        return csv_text({"key": [*values], "yield": [*values.values()], "error": [*errors.values()]}, path)
+
+    def to_json(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:
+        """The yields, their errors, the inputs and the scenario as JSON. The arguments are `to_csv`'s."""
+        values, errors = (
+            {k: x if np.isfinite(x) else None for k, x in one.items()} for one in self._estimates(keys)
+        )
+        contents = {"title": self.title, "yields": values, "errors": errors}
+        names = ("warnings", "notes", "seed", "code_version", "scenario")
+        rest = {"inputs": [asdict(one) for one in self.inputs]} | {
+            name: getattr(self, name) for name in names
+        }
+        return json_text(contents | rest, path)
+
+    def _estimates(self, keys: Sequence[str] | None) -> tuple[dict[str, float], dict[str, float]]:
+        names = chosen_keys(keys, table_keys(propagation_setup(self).physics.n_max))
+        return {key: self.yields[key] for key in names}, {key: self.yields.error(key) for key in names}
+
+    def __repr__(self) -> str:
+        return f"<Propagation {self.title!r}: {propagation_headline(self)}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(propagation_blocks(self, None, 10))
+
+
+def propagation_setup(data: Propagation) -> Setup:
     return data._setup
 
 
-def records_of(data: PropagationData) -> Iterator[Rows]:
+def records_of(data: Propagation) -> Iterator[Rows]:
     return data._records()
 
 
@@ -81,7 +188,7 @@ def joined(blocks: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
-def pair_momenta_of(data: PropagationData) -> tuple[Floats, Floats]:
+def pair_momenta_of(data: Propagation) -> tuple[Floats, Floats]:
     """(k [pair, 3], weight) of the breakups: the positive constituent in the pair's rest frame, in MeV/c."""
     momenta, weights = [], []
     for atoms, _ in records_of(data):
@@ -89,3 +196,181 @@ def pair_momenta_of(data: PropagationData) -> tuple[Floats, Floats]:
         momenta.append(atoms["relative_momentum_mev"][is_pair])
         weights.append(atoms["weight"][is_pair])
     return np.concatenate(momenta), np.concatenate(weights)
+
+
+_PLACE_KEYS = ("breakup", "annihilated", "constituent_decay")
+_MOST_INPUTS = 6
+
+
+def propagation_blocks(data: Propagation, keys: Sequence[str] | None, rows: int | None) -> list[Paragraph]:
+    lines = [*propagation_notes(data), *data.notes, *(f"Warning: {text}" for text in data.warnings)]
+    opening: list[Paragraph] = [
+        Heading(data.title),
+        propagation_setup_table(data),
+        Heading(propagation_headline(data)),
+    ]
+    return [*opening, *propagation_tables(data, keys, rows), "\n".join(lines)]
+
+
+def propagation_setup_table(data: Propagation) -> Table:
+    table = describe(propagation_setup(data), flights_text(data.histories, data.keep, data.seed))
+    inputs = [("Input", _input(one)) for one in data.inputs[:_MOST_INPUTS]]
+    if more := data.inputs[_MOST_INPUTS:]:
+        inputs.append(("...", f"{len(more)} more, with {sum(one.atoms for one in more):,} atoms"))
+    return table._replace(rows=[*inputs, *table.rows])
+
+
+def _input(one: InputCount) -> str:
+    text = f"{one.name}: {one.atoms:,} atom{'s' * (one.atoms != 1)}"
+    if one.events != one.atoms or one.events_without_atoms:
+        text += f" in {one.events:,} events"
+    return f"{text}, {one.read_as}" if one.read_as else text
+
+
+def propagation_headline(data: Propagation) -> str:
+    atoms = sum(one.atoms for one in data.inputs)
+    return f"Breakup: {_estimate(data, 'breakup')} of {atoms:,} atom{'s' * (atoms != 1)}"
+
+
+def propagation_tables(data: Propagation, keys: Sequence[str] | None, rows: int | None) -> list[Table]:
+    n_max = propagation_setup(data).physics.n_max
+    body = [[key, _estimate(data, key)] for key in chosen_keys(keys, table_keys(n_max))]
+    caption = f"Weighted shares of the atoms (Monte Carlo, n_max = {n_max})"
+    return [Table(["yield", "share"], body, caption), _place_table(data, rows)]
+
+
+def _estimate(data: Propagation, key: str) -> str:
+    return with_error(data.yields[key], data.yields.error(key))
+
+
+def _place_table(data: Propagation, rows: int | None) -> Table:
+    layers = propagation_setup(data).layers
+    columns = [by_place(data.yields, key) for key in _PLACE_KEYS]
+    names = [
+        ("before", "vacuum"),
+        *((str(i), one.material) for i, one in enumerate(layers, 1)),
+        ("beyond", "vacuum"),
+    ]
+    shown = list(range(1, 1 + min(len(layers), 3 * (rows or len(layers)))))
+    part = f", the first {len(shown)} of {len(layers)} layers" * (len(shown) < len(layers))
+    shown += [outside for outside in (0, len(layers) + 1) if any(values[outside] for values, _ in columns)]
+    body = [
+        [*names[i], *(with_error(values[i], errors[i]) if values[i] else "0" for values, errors in columns)]
+        for i in sorted(shown)
+    ]
+    return Table(["layer", "material", *_PLACE_KEYS], body, f"Where the atoms end{part}", labels=2)
+
+
+def propagation_notes(data: Propagation) -> list[str]:
+    lines, yields = [], data.yields
+    if yields["breakup"] > 0:
+        lines.append(
+            f"{100 * yields['above_n_max'] / yields['breakup']:.3g} % of the breakups are above_n_max: "
+            f"their pairs are drawn as from n = {propagation_setup(data).physics.n_max}. "
+            "Raise physics.n_max for fewer."
+        )
+    atoms, _, total, squares, negative = sums_of(yields).totals
+    if squares and total**2 / squares < 0.999 * atoms:
+        signs = f", {negative:,.0f} of them negative," * bool(negative)
+        lines.append(
+            f"The weights{signs} sum to {total:.6g}, and count like {total**2 / squares:,.0f} equal ones."
+        )
+    return lines
+
+
+KIND = "propagation"
+_UNITS = {"_mev": "MeV", "_um": "um"}
+_CHUNK_ROWS = 2**14
+_READ_ATOMS = 2**17
+_MOST_PRODUCTS = 8  # of one atom; none has more than four
+
+
+class RecordWriter:
+    """Appends blocks of atoms and products, whose `atom` already counts from the first block."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self._groups = [file.create_group(name, track_order=True) for name in Rows._fields]
+
+    def add(self, rows: Rows) -> None:
+        for group, columns in zip(self._groups, rows, strict=True):
+            for name, values in columns.items():
+                if name not in group:
+                    _create_column(group, name, values)
+                column = group[name]
+                column.resize(len(column) + len(values), axis=0)
+                column[len(column) - len(values) :] = values
+
+
+def _create_column(group: h5py.Group, name: str, values: np.ndarray) -> None:
+    width, rows = values.shape[1:], min(_CHUNK_ROWS, max(len(values), 64))
+    column = group.create_dataset(
+        name, (0, *width), values.dtype, maxshape=(None, *width), chunks=(rows, *width), fletcher32=True
+    )
+    column.attrs["units"] = next((unit for end, unit in _UNITS.items() if name.endswith(end)), "1")
+
+
+def write_overview(file: h5py.File, data: Propagation) -> None:
+    """All but the records."""
+    setup, yields = propagation_setup(data), data.yields
+    file.attrs.update(seed=data.seed, histories=data.histories, keep=data.keep, n_max=setup.physics.n_max)
+    file.attrs["code_version"] = data.code_version
+    hdf5.write_text(file, "scenario", json.dumps(data.scenario))
+    hdf5.write_text(file, "setup", setup_to_json(setup))
+    hdf5.write_text(file, "inputs", json.dumps([asdict(one) for one in data.inputs]))
+    write_warnings(file, "warnings", data.warnings)
+    write_warnings(file, "notes", data.notes)
+    hdf5.write_array(file, "outcome_names", OUTCOME_NAMES, "text")
+    hdf5.write_array(file, "yields/key", yields.keys(), "text")
+    hdf5.write_array(file, "yields/value", [yields[key] for key in yields], "weighted share of the atoms")
+    hdf5.write_array(
+        file, "yields/error", [yields.error(key) for key in yields], "weighted share of the atoms"
+    )
+    for name, values in sums_of(yields)._asdict().items():
+        hdf5.write_array(file, f"sums/{name}", values, "sums of weights", compress=True)
+
+
+def read_propagation(file: h5py.File) -> Propagation:
+    """The records stay in the file until they are asked for."""
+    sums = WeightedSums(*(file[f"sums/{name}"][()] for name in WeightedSums._fields))
+    histories = int(file.attrs["histories"])
+    return Propagation(
+        setup_from_json(hdf5.read_text(file["setup"])),
+        _StoredRecords(Path(file.filename).resolve(), _identity(file)),
+        scenario=json.loads(hdf5.read_text(file["scenario"])),
+        yields=WeightedYields(sums, int(file.attrs["n_max"]), histories),
+        inputs=tuple(InputCount(**one) for one in json.loads(hdf5.read_text(file["inputs"]))),
+        seed=int(file.attrs["seed"]),
+        histories=histories,
+        keep=str(file.attrs["keep"]),
+        warnings=read_warnings(file, "warnings"),
+        notes=read_warnings(file, "notes"),
+        code_version=str(file.attrs["code_version"]),
+    )
+
+
+def _identity(file: h5py.File) -> tuple[str, str, bytes]:
+    return hdf5.read_text(file["scenario"]), hdf5.read_text(file["inputs"]), file["sums/by_key"][()].tobytes()
+
+
+@dataclass(frozen=True)
+class _StoredRecords:
+    path: Path
+    identity: tuple[str, str, bytes]
+
+    def __call__(self) -> Iterator[Rows]:
+        first = first_product = 0
+        while rows := self._read(first, first_product):  # the file is closed between blocks
+            yield rows
+            first, first_product = first + _READ_ATOMS, first_product + len(rows.products["atom"])
+
+    def _read(self, first: int, first_product: int) -> Rows | None:
+        with hdf5.reading(self.path, KIND) as file:
+            if _identity(file) != self.identity:
+                raise InputError(f"{self.path}: has been replaced since it was loaded. Load it again.")
+            if first >= len(file["atoms/weight"]):
+                return None
+            atoms = {name: column[first : first + _READ_ATOMS] for name, column in file["atoms"].items()}
+            owners = file["products/atom"][first_product : first_product + _MOST_PRODUCTS * _READ_ATOMS]
+            own = slice(first_product, first_product + int(np.searchsorted(owners, first + _READ_ATOMS)))
+            products = {name: column[own] for name, column in file["products"].items()}
+        return Rows(atoms, products | {"atom": products["atom"] - first})

@@ -1,22 +1,44 @@
-"""Results on a grid over scenario keys."""
+"""Results on a grid over scenario keys, with their summary, exports and HDF5 file."""
 
 import itertools
+import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any
 
+import h5py
 import numpy as np
 
-from dimusim.results.result import ResultData
+from dimusim.results.display import (
+    Heading,
+    Paragraph,
+    Table,
+    as_html,
+    as_text,
+    number,
+    spread_rows,
+    with_error,
+)
+from dimusim.results.exports import csv_text, json_text
+from dimusim.results.keys import HEADLINE, chosen_keys, table_keys
+from dimusim.results.result import (
+    PER_ATOM,
+    Result,
+    read_result,
+    result_columns,
+    result_document,
+    write_result,
+)
+from dimusim.results.yields import YieldsByKey
+from dimusim.support import hdf5
 from dimusim.support.arrays import Floats
-from dimusim.support.cautions import worst_of_each
-from dimusim.support.errors import InputError, choose
-
-AnyResult = TypeVar("AnyResult", bound=ResultData, covariant=True)
+from dimusim.support.errors import InputError, choose, optional_import, worst_of_each
+from dimusim.support.files import PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GridYields:
+class GridYields(YieldsByKey[Floats]):
     """One solver's yields, as arrays [axis 1, axis 2, ..., scan point]."""
 
     _members: Sequence[Any]
@@ -27,17 +49,24 @@ class GridYields:
         """What happens inside each layer, with the layers along one more axis."""
         return GridYields([member.layers for member in self._members], self._shape)
 
-    def __getitem__(self, key: str) -> Floats:
+    def __getitem__(self, key: object) -> Floats:
         return self._stack(lambda member: member[key])
 
-    def error(self, key: str) -> Floats:
-        """The error at each point: of the extrapolation, or the Monte Carlo's standard deviation."""
+    def error(self, key: object) -> Floats:
+        """The error at each point, as that point's result gives it."""
         return self._stack(lambda member: member.error(key))
 
     def interval(self, key: str, confidence: float = 0.95) -> tuple[Floats, Floats]:
         """(low, high) at each point, as `interval` of a result's Monte Carlo gives them."""
         ends = self._stack(lambda member: np.stack(member.interval(key, confidence), axis=-1))
         return ends[..., 0], ends[..., 1]
+
+    def keys(self) -> list[str]:
+        """The keys that every point has."""
+        return min((member.keys() for member in self._members), key=len)
+
+    def __contains__(self, key: object) -> bool:
+        return all(key in member for member in self._members)
 
     def _stack(self, values: Callable[[Any], Floats]) -> Floats:
         arrays = [values(member) for member in self._members]
@@ -48,13 +77,19 @@ class GridYields:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SweepData(Generic[AnyResult]):
-    """The fields of a `Sweep`."""
+class Sweep:
+    """Results on a grid over scenario keys, from `sweep` or `load`.
+
+    `exact`, `converged` and `monte_carlo` take the keys of a `Result`, and give arrays
+    [axis 1, axis 2, ..., scan point].
+
+    Attributes:
+        axes: The labels along each scenario key, in order.
+        results: A `Result` for each point, with the last axis changing fastest.
+    """
 
     axes: dict[str, list[str]]
-    """The labels along each scenario key."""
-    results: tuple[AnyResult, ...]
-    """One for each point, with the last axis changing fastest."""
+    results: tuple[Result, ...]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -92,7 +127,7 @@ class SweepData(Generic[AnyResult]):
         """The warnings of all points; of similar ones, the worst."""
         return worst_of_each(text for result in self.results for text in result.warnings)
 
-    def at(self, *labels: object) -> AnyResult:
+    def at(self, *labels: object) -> Result:
         """The result at one label of each axis, as in `sweep.at("Al", "788 MeV")`."""
         if len(labels) != len(self.axes):
             raise InputError(
@@ -102,13 +137,48 @@ class SweepData(Generic[AnyResult]):
         index = [known.index(choose(label_of(label), known, name)) for label, (name, known) in pairs]
         return self.results[int(np.ravel_multi_index(index, self.shape))]
 
+    def summary(self, keys: Sequence[str] | None = None, rows: int | None = 1) -> str:
+        """The text that `dimusim sweep` prints.
 
-def labelled_points(sweep: SweepData[AnyResult]) -> list[tuple[tuple[str, ...], AnyResult]]:
+        Args:
+            keys: The yields to show beside the converged breakup.
+            rows: The most scan points to show of each point; None shows all.
+        """
+        return as_text(sweep_blocks(self, keys, rows))
+
+    def to_csv(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:
+        """As `Result.to_csv`, with a column for each axis and one row for each point and thickness."""
+        return csv_text(_sweep_rows(self, keys), path)
+
+    def to_json(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:
+        """The title, the axes and `points`: each is what `Result.to_json` gives, with its `labels`."""
+        return json_text(_sweep_document(self, keys), path)
+
+    def to_pandas(self, keys: Sequence[str] | None = None) -> Any:
+        """A DataFrame with the columns of `to_csv`, indexed by the axes and the thickness."""
+        frame = optional_import("pandas").DataFrame(_sweep_rows(self, keys))
+        return frame.set_index([*self.axes, "thickness_um"])
+
+    def to_xarray(self, keys: Sequence[str] | None = None) -> Any:
+        """A Dataset with the columns of `to_csv`, and a dimension for each axis.
+
+        The last dimension is `thickness_um` if all points share their scan, and else `point`.
+        """
+        return _sweep_dataset(self, keys)
+
+    def __repr__(self) -> str:
+        return f"<Sweep {self.title!r}: {' x '.join(f'{len(v)} {name}' for name, v in self.axes.items())}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(sweep_blocks(self, None, 1))
+
+
+def labelled_points(sweep: Sweep) -> list[tuple[tuple[str, ...], Result]]:
     """Each result with its label on each axis."""
     return list(zip(itertools.product(*sweep.axes.values()), sweep.results, strict=True))
 
 
-def sweep_notes(sweep: SweepData[Any]) -> tuple[str, ...]:
+def sweep_notes(sweep: Sweep) -> tuple[str, ...]:
     """The notes of all points; of similar ones, the worst."""
     return worst_of_each(note for result in sweep.results for note in result.notes)
 
@@ -118,3 +188,98 @@ def label_of(value: object) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{key}={label_of(item)}" for key, item in value.items())
     return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def sweep_blocks(sweep: Sweep, keys: Sequence[str] | None, rows: int | None) -> list[Paragraph]:
+    remarks = [*sweep_checks(sweep), *sweep_notes(sweep), *(f"Warning: {text}" for text in sweep.warnings)]
+    return [Heading(sweep.title), sweep_table(sweep, keys, rows), "\n".join(remarks)]
+
+
+def sweep_table(sweep: Sweep, keys: Sequence[str] | None, rows: int | None) -> Table:
+    usual = ["survived", "annihilated", "excited"]
+    if all(result.n_max > 1 for result in sweep.results):
+        usual.append("2P")
+    names, body = chosen_keys(keys, usual), []
+    for labels, result in labelled_points(sweep):
+        breakup, error = result.converged["breakup"], result.converged.error("breakup")
+        columns = [result.converged[key] for key in names]
+        for i in spread_rows(len(breakup), rows):
+            values = (number(column[i]) for column in columns)
+            body.append([*labels, f"{result.thickness_um[i]:.5g}", with_error(breakup[i], error[i]), *values])
+    header = [*sweep.axes, "thickness (um)", "converged breakup", *names]
+    shown = f", {len(body) // len(sweep.results)} of {len(breakup)} scan points" if len(breakup) > 1 else ""
+    return Table(
+        header, body, f"Yields per initial atom (master equation, n_max -> infinity{shown})", len(sweep.axes)
+    )
+
+
+def sweep_checks(sweep: Sweep) -> list[str]:
+    verdicts = {", ".join(labels): result.solvers_agree for labels, result in labelled_points(sweep)}
+    failed = [labels for labels, agrees in verdicts.items() if agrees is False]
+    if failed:
+        return [f"DISAGREEMENT beyond statistics between the two solvers at: {'; '.join(failed)}."]
+    if any(verdicts.values()):
+        return ["The Monte Carlo agrees with the master equation at every point."]
+    return []
+
+
+def _sweep_document(sweep: Sweep, keys: Sequence[str] | None) -> dict[str, Any]:
+    points = [{"labels": labels} | result_document(result, keys) for labels, result in labelled_points(sweep)]
+    return {"title": sweep.title, "axes": sweep.axes, "points": points}
+
+
+def _sweep_dataset(sweep: Sweep, keys: Sequence[str] | None = None) -> Any:
+    """The last dimension is `thickness_um` if all points share their scan, and else `point`."""
+    columns = _sweep_columns(sweep, keys)
+    thickness = columns.pop("thickness_um")
+    is_shared = bool(np.all(thickness == sweep.results[0].thickness_um))
+    dimensions = [*sweep.axes, "thickness_um" if is_shared else "point"]
+    scan = ("thickness_um", sweep.results[0].thickness_um) if is_shared else (dimensions, thickness)
+    variables = {name: (dimensions, values, {"units": PER_ATOM}) for name, values in columns.items()}
+    coordinates = {
+        **{name: _coordinate(labels) for name, labels in sweep.axes.items()},
+        "thickness_um": (*scan, {"units": "um"}),
+    }
+    return optional_import("xarray").Dataset(variables, coordinates, {"title": sweep.title})
+
+
+def _sweep_columns(sweep: Sweep, keys: Sequence[str] | None) -> dict[str, Floats]:
+    names = chosen_keys(keys, table_keys(min(result.n_max for result in sweep.results)))
+    tables = [result_columns(result, names) for result in sweep.results]
+    return {
+        name: GridYields(tables, sweep.shape)[name] for name in tables[0] if all(name in t for t in tables)
+    }
+
+
+def _sweep_rows(sweep: Sweep, keys: Sequence[str] | None) -> dict[str, Any]:
+    labels = np.repeat(
+        [labels for labels, _ in labelled_points(sweep)], len(sweep.results[0].thickness_um), axis=0
+    )
+    values = {name: column.ravel() for name, column in _sweep_columns(sweep, keys).items()}
+    return dict(zip(sweep.axes, labels.T, strict=True)) | values
+
+
+def _coordinate(labels: list[str]) -> Any:
+    """As numbers, if they all are."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return [kind(label) for label in labels]
+    return labels
+
+
+def write_sweep(file: h5py.File, sweep: Sweep) -> None:
+    hdf5.write_text(file, "axes", json.dumps(sweep.axes))
+    dimensions = [*sweep.axes, "scan point"]
+    grids = {"thickness": sweep.thickness_um, "converged/breakup": sweep.converged["breakup"]}
+    for name, values in (grids | {f"exact/{key}": sweep.exact[key] for key in HEADLINE}).items():
+        hdf5.write_array(file, name, values, "um" if name == "thickness" else PER_ATOM)
+        for dimension, label in zip(file[name].dims, dimensions, strict=True):
+            dimension.label = label
+    for index, result in enumerate(sweep.results):
+        write_result(file.create_group(f"points/{index}"), result)
+
+
+def read_sweep(file: h5py.File) -> Sweep:
+    axes = json.loads(hdf5.read_text(file["axes"]))
+    count = int(np.prod([len(labels) for labels in axes.values()]))
+    return Sweep(axes, tuple(read_result(file[f"points/{index}"]) for index in range(count)))

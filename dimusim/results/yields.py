@@ -1,29 +1,67 @@
-"""A solver's yields per initial atom, by key."""
+"""Yields by key: the protocol that all of them follow, each solver's own, and whether the two agree."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
+from dimusim.model.flight import Tallies
+from dimusim.model.outcomes import Channels, PhotonSquares
 from dimusim.results import keys
-from dimusim.results.photon_statistics import GeometricPhotonCounts, PhotonCounts
-from dimusim.results.statistics import AtomCounts
+from dimusim.results.keys import table_keys
+from dimusim.results.statistics import AtomCounts, GeometricPhotonCounts, PhotonCounts
 from dimusim.support.arrays import Floats, Ints
-from dimusim.transport.channels import Channels
-from dimusim.transport.flight import Tallies
-from dimusim.transport.photon_squares import PhotonSquares
+
+Value = TypeVar("Value")
+
+
+class YieldsByKey(ABC, Generic[Value]):
+    """What every table of yields offers: `[key]`, `error(key)`, `layers`, `keys()` and `in`."""
+
+    @abstractmethod
+    def __getitem__(self, key: object) -> Value:
+        """The yield. Raises a KeyError that names the keys, if `key` is none."""
+
+    @abstractmethod
+    def error(self, key: object) -> Value:
+        """The error of the yield."""
+
+    @property
+    @abstractmethod
+    def layers(self) -> "YieldsByKey[Floats]":
+        """What happens inside each layer, with the layers along one more axis."""
+
+    @abstractmethod
+    def keys(self) -> list[str]:
+        """Every key that it takes, in its usual spelling."""
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __contains__(self, key: object) -> bool:
+        try:
+            self[key]
+        except KeyError:
+            return False
+        return True
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: index it with a key such as 'breakup' or '2P'>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Yields:
+class Yields(YieldsByKey[Floats]):
     """`yields[key]` is an array over the scan. `layers` and `depth` take the same keys."""
 
     _tallies: Tallies
     _n_max: int
     _photon_squares: PhotonSquares | None = None  # only a Monte Carlo has them
     _view: str = "scan"
+    _spectrum_error: float = 0.0
 
     @property
     def layers(self) -> Self:
@@ -38,24 +76,15 @@ class Yields:
     def __getitem__(self, key: object) -> Floats:
         return self._sum(key)
 
+    def error(self, key: object) -> Floats:
+        """The most that integrating over a spectrum may leave; 0 for one momentum. It holds no truncation."""
+        return np.full(self[key].shape, self._spectrum_error)
+
     def keys(self) -> list[str]:
         """Every key that it takes."""
         if self._view == "layers":
             return ["breakup", "annihilated", *keys.counter_names(self._n_max)]
         return keys.all_keys(self._n_max)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.keys())
-
-    def __contains__(self, key: object) -> bool:
-        try:
-            self._sum(key)
-        except KeyError:
-            return False
-        return True
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} by {self._view}: index it with a key such as 'breakup' or '2P'>"
 
     def _sum(self, key: object) -> NDArray[Any]:
         chosen, tallies = keys.select(key, self._n_max), self._tallies
@@ -132,3 +161,32 @@ def pooled(first: MonteCarloYields, second: MonteCarloYields) -> MonteCarloYield
     if first._photon_squares is not None and second._photon_squares is not None:
         squares = PhotonSquares(*map(np.add, first._photon_squares, second._photon_squares))
     return MonteCarloYields(tallies, first._n_max, squares, atoms=first.atoms + second.atoms)
+
+
+FALSE_ALARM_RATE = 1e-4  # of a whole run, at most
+
+
+class Agreement(NamedTuple):
+    agrees: bool
+    largest_pull: float
+    key: str
+    point: int
+    comparisons: int
+
+
+def pulls(exact: Yields, monte_carlo: MonteCarloYields, key: str) -> Floats:
+    """The difference in expected standard deviations.
+
+    It is the normal deviate with the same tail as the count has if the master equation is right. So it holds
+    at few counts: none, where 3.84 are expected, is -2.0.
+    """
+    chance = np.minimum(2 * np.minimum(*sample_of(monte_carlo, key).tails(exact[key])), 1)
+    return np.sign(monte_carlo[key] - exact[key]) * np.abs(ndtri(np.maximum(chance / 2, 1e-300))) + 0.0
+
+
+def compare(exact: Yields, monte_carlo: MonteCarloYields, n_max: int) -> Agreement:
+    keys = table_keys(n_max)
+    sizes = np.abs([pulls(exact, monte_carlo, key) for key in keys])
+    row, point = np.unravel_index(sizes.argmax(), sizes.shape)
+    allowed = -ndtri(FALSE_ALARM_RATE / sizes.size / 2)
+    return Agreement(bool(sizes.max() <= allowed), float(sizes.max()), keys[row], int(point), sizes.size)

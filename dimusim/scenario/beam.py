@@ -1,20 +1,136 @@
 """The beam: which atoms, how fast, in which states, and where they are born."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
+import numpy as np
+from scipy.special import zeta
+
+from dimusim.atom.level_shifts import level_shifts_ev
 from dimusim.atom.species import PIONIUM, STABLE, Species, default_lifetime_s
-from dimusim.inputs.numbers import rounded
-from dimusim.matter.materials import Material
+from dimusim.atom.states import State, level_label, named_shell, parse_states, quantum_numbers, state_count
+from dimusim.inputs.forms import is_list
+from dimusim.inputs.numbers import parse_integer, parse_number, require_range, rounded
+from dimusim.inputs.units import ENERGY_EV, parse_quantity
+from dimusim.matter.composition import Material
+from dimusim.model.processes import FreeAtom
+from dimusim.model.spectrum import Line, Spectrum
 from dimusim.scenario import momentum, schema
-from dimusim.scenario.birth import parse_initial, parse_produced_in
-from dimusim.scenario.level_shifts import ShiftChoice, parse_level_shifts, resolved_shifts, shifts_ev
+from dimusim.support import limits
 from dimusim.support.arrays import Floats
-from dimusim.support.errors import InputError, located
-from dimusim.transport.free_atom import FreeAtom
-from dimusim.transport.spectrum import Line, Spectrum
+from dimusim.support.errors import InputError, choose, located
+
+
+def parse_initial(value: object, n_max: int) -> tuple[Floats, Any]:
+    """The share of each state and, last, of those above n_max; and the value in its resolved form."""
+    if not isinstance(value, Mapping):
+        return _spread(value, n_max)
+    shares, resolved = np.zeros(state_count(n_max) + 1), dict[str, float]()
+    for name, weight in value.items():
+        with located(name):
+            spread, label = _spread(name, n_max)
+            shares += _weight(weight) * spread
+            resolved[label] = resolved.get(label, 0) + _weight(weight)
+    if abs(shares.sum() - 1) > 1e-3 + 1e-12:
+        raise InputError(f"the shares sum to {shares.sum():g}. Make them sum to 1.")
+    return shares / shares.sum(), resolved
+
+
+def _spread(value: object, n_max: int) -> tuple[Floats, str]:
+    n, l, m = quantum_numbers(n_max)
+    text = str(value).replace(" ", "").lower()
+    if text == "ns":
+        return np.append((l == 0) / n**3, zeta(3, n_max + 1)) / zeta(3), "nS"
+    if shell := named_shell(text):
+        first, chosen, label = State(shell, 0, 0), n == shell, text
+    else:
+        first, *others = parse_states(value)
+        chosen = (n == first.n) & (l == first.l) & ((m == first.m) | bool(others))
+        label = level_label(first.n, first.l) if others else first.label
+    if first.n > n_max:
+        raise InputError(f"{value!r} lies above n_max = {n_max}. Raise physics.n_max to {first.n} or more.")
+    return np.append(chosen / chosen.sum(), 0), label
+
+
+def parse_produced_in(value: object, materials: Sequence[Material]) -> tuple[Floats, Any]:
+    """The share of the atoms born in each layer, and the value in its resolved form."""
+    entries: list[tuple[object, object]]
+    if isinstance(value, str) and value.strip().lower() == "all":
+        entries = [(number, 1) for number, material in enumerate(materials, 1) if not material.is_vacuum]
+    elif isinstance(value, Mapping):
+        entries = list(value.items())
+    else:
+        entries = [(number, 1) for number in (value if is_list(value) else [value])]
+    weights = np.zeros(len(materials))
+    for number, weight in entries:
+        try:
+            layer = parse_integer(number, 1, len(materials)) - 1
+        except InputError:
+            raise InputError(
+                f"{number!r} is not a layer: they count from 1 to {len(materials)}. "
+                'Give a number, a list of numbers, weights as in { 1 = 0.7, 3 = 0.3 }, or "all".'
+            ) from None
+        if weights[layer]:
+            raise InputError(
+                f"layer {layer + 1} stands twice. For unequal shares write {{ 1 = 0.7, 3 = 0.3 }}."
+            )
+        weights[layer] = _weight(weight)
+    if not weights.any():
+        raise InputError("no layer is left to be born in. Name a layer, with a positive weight.")
+    resolved = {str(layer + 1): float(weights[layer]) for layer in np.flatnonzero(weights)}
+    weights /= weights.max()
+    return weights / weights.sum(), resolved if len(resolved) > 1 else int(weights.argmax()) + 1
+
+
+def _weight(value: object) -> float:
+    if parse_number(value) < 0:
+        raise InputError(f"the weight {value!r} is negative. Use 0 or more.")
+    return parse_number(value)
+
+
+ShiftChoice: TypeAlias = str | Mapping[tuple[int, int], float]
+
+
+def parse_level_shifts(value: object) -> ShiftChoice:
+    """The word "computed" or "none", or the user's shifts in eV by (n, l)."""
+    if not isinstance(value, Mapping):
+        try:
+            return choose(value, ("computed", "none"), "choice")
+        except InputError:
+            raise InputError(
+                f'{value!r} gives no shifts. Write "computed", "none", or {{ "2S" = "-0.05 eV" }}.'
+            ) from None
+    shifts: dict[tuple[int, int], float] = {}
+    for label, shift in value.items():
+        with located(label):
+            n, l, _ = (states := parse_states(label))[0]
+            if len(states) != 2 * l + 1:
+                raise InputError(f"a shift belongs to a whole level. Write {level_label(n, l)!r}.")
+            if (n, l) in shifts:
+                raise InputError(f"{level_label(n, l)} is given twice. Keep one.")
+            bounds = -limits.LEVEL_SHIFT_EV, limits.LEVEL_SHIFT_EV
+            shifts[n, l] = require_range(parse_quantity(shift, ENERGY_EV), bounds, "the shift", "eV")
+    return shifts
+
+
+def resolved_shifts(choice: ShiftChoice) -> Any:
+    if isinstance(choice, str):
+        return choice
+    return {level_label(n, l): f"{shift:.15g} eV" for (n, l), shift in choice.items()}
+
+
+def shifts_ev(choice: ShiftChoice, species: Species, spin: str | None, n_max: int) -> Floats:
+    """The shift of every level up to n_max, indexed [n - 1, l]."""
+    if choice == "computed":
+        return level_shifts_ev(species, spin, n_max)
+    shifts = np.zeros((n_max, n_max))
+    for (n, l), shift in () if isinstance(choice, str) else choice.items():
+        if n <= n_max:
+            shifts[n - 1, l] = shift
+    return shifts
+
 
 # What the checks and the advice assume of atoms whose momenta are not known yet.
 _FAST = Line(1e3)
@@ -81,7 +197,7 @@ class Beam:
         return {name: value for name, value in entries.items() if value is not None}
 
 
-def parse_beam(beam: schema.Beam, materials: Sequence[Material], n_max: int, folder: Path) -> Beam:
+def parse_beam(beam: schema.BeamKeys, materials: Sequence[Material], n_max: int, folder: Path) -> Beam:
     """`materials` are those of the layers. File names are relative to `folder`."""
     if beam.spin is not None and not beam.atom.has_spin_states:
         cause = "pions have no spin" if beam.atom == PIONIUM else "only dimuonium is taken as ortho or para"

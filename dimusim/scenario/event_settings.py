@@ -19,10 +19,10 @@ class EventSettings:
     kinds: dict[int, Beam]
     """The atoms that each code stands for. Empty without beam.particle."""
     particle_input: Any
-    geometry: schema.Geometry
-    table: schema.Events
+    geometry: schema.GeometryKeys
+    table: schema.EventsKeys
 
-    def written_keys(self, monte_carlo: schema.MonteCarlo) -> list[str]:
+    def written_keys(self, monte_carlo: schema.MonteCarloKeys) -> list[str]:
         """Those that the scenario gives of the keys that only `propagate` reads."""
         parts = {
             "beam.particle": self.kinds,
@@ -44,12 +44,12 @@ class EventSettings:
 
 
 def parse_event_settings(
-    root: schema.Root, beam: schema.Beam, parse_beam: Callable[[schema.Beam], Beam]
+    root: schema.RootKeys, beam: schema.BeamKeys, parse_beam: Callable[[schema.BeamKeys], Beam]
 ) -> EventSettings:
-    geometry = schema.validate(schema.Geometry, root.geometry, "geometry")
+    geometry = schema.validate(schema.GeometryKeys, root.geometry, "geometry")
     if geometry.shape == "cylinders" and geometry.start < 0:
         raise InputError("geometry.start: is the radius of the first face, and negative. Give 0 or more.")
-    table = schema.validate(schema.Events, root.events, "events")
+    table = schema.validate(schema.EventsKeys, root.events, "events")
     if beam.particle is None:
         return EventSettings({}, None, geometry, table)
     if not isinstance(beam.particle, Mapping):
@@ -58,7 +58,7 @@ def parse_event_settings(
         return EventSettings(dict.fromkeys(codes, parse_beam(beam)), written, geometry, table)
     kinds, entries = {}, {}
     for code, entry in zip(_codes(list(beam.particle)), beam.particle.values(), strict=True):
-        own = schema.validate(schema.Particle, entry, f"beam.particle.{code}")
+        own = schema.validate(schema.ParticleKeys, entry, f"beam.particle.{code}")
         with located(f"beam.particle.{code}"):
             kinds[code] = parse_beam(_with_own_keys(beam, own))
         stated = kinds[code].resolved()
@@ -81,7 +81,7 @@ def _codes(values: Any) -> list[int]:
     return codes
 
 
-def _with_own_keys(beam: schema.Beam, own: schema.Particle) -> schema.Beam:
+def _with_own_keys(beam: schema.BeamKeys, own: schema.ParticleKeys) -> schema.BeamKeys:
     """The beam's lifetime belongs to the beam's spin, and does not carry over to the other."""
     changes = {key: value for key, value in own if value is not None}
     if own.spin not in (None, beam.spin or "ortho") and beam.lifetime and not own.lifetime:

@@ -10,14 +10,14 @@ import numpy as np
 from dimusim.atom.species import Species
 from dimusim.inputs.forms import Form, listed, match_form
 from dimusim.inputs.numbers import parse_number, require_range, rounded
-from dimusim.inputs.paths import input_path
+from dimusim.inputs.text import input_path
 from dimusim.inputs.units import ENERGY, MOMENTUM, parse_quantity, parse_unit
+from dimusim.model.spectrum import Gaussian, Histogram, Line, Spectrum
 from dimusim.scenario.kinematics import VARIABLES, momentum_mev, parse_variable, rest_value
 from dimusim.scenario.spectrum_file import FILE_KEYS, read_spectrum
 from dimusim.support import limits
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError, located
-from dimusim.transport.spectrum import Gaussian, Histogram, Line, Spectrum
 
 KEYS = tuple(VARIABLES)
 _FORMS = {

@@ -17,7 +17,7 @@ from dimusim.inputs.forms import is_list, lower_case_keys
 from dimusim.inputs.units import TIME, parse_quantity
 from dimusim.matter.materials import find_composition
 from dimusim.scenario.momentum import KEYS
-from dimusim.scenario.schema import Physics
+from dimusim.scenario.schema import PhysicsKeys
 from dimusim.support.errors import InputError, located
 
 _LISTS = ("layer", "layers")
@@ -206,7 +206,9 @@ def _spelt_out_preset(physics: Mapping[str, Any]) -> tuple[str, ...]:
 
     Keys beside a preset win, so these would leave a new one nothing to decide.
     """
-    defaults = {key: Physics.model_fields[key].default for key in ("model", "target_electrons", "screening")}
+    defaults = {
+        key: PhysicsKeys.model_fields[key].default for key in ("model", "target_electrons", "screening")
+    }
     for settings in PRESETS.values():
         spelt_out = defaults | settings
         if all(physics.get(key) == value for key, value in spelt_out.items()):

@@ -11,17 +11,16 @@ from typing import Any, Self
 from dimusim.collisions.models import find_model
 from dimusim.collisions.setup import Collision
 from dimusim.inputs.numbers import rounded
-from dimusim.inputs.paths import input_path, named_files
+from dimusim.inputs.text import input_path, named_files
 from dimusim.matter.screening_input import ScreeningChoice, parse_screening
+from dimusim.model.outcomes import Channels
 from dimusim.scenario import momentum, schema
 from dimusim.scenario.beam import Beam, parse_beam
 from dimusim.scenario.event_settings import EventSettings, parse_event_settings
 from dimusim.scenario.layers import Layer, parse_layers
-from dimusim.scenario.moved_inputs import UncertainInput
-from dimusim.scenario.uncertainty import parse_uncertainty, resolved_uncertainty
+from dimusim.scenario.uncertainty import UncertainInput, parse_uncertainty, resolved_uncertainty
 from dimusim.support import limits
 from dimusim.support.errors import InputError, located
-from dimusim.transport.channels import Channels
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +30,10 @@ class Scenario:
     title: str
     beam: Beam
     layers: tuple[Layer, ...]
-    physics: schema.Physics
+    physics: schema.PhysicsKeys
     screening: ScreeningChoice
     database: Path | None
-    monte_carlo: schema.MonteCarlo
+    monte_carlo: schema.MonteCarloKeys
     seed: int
     depth_bins: int
     events: EventSettings
@@ -192,11 +191,11 @@ def parse_scenario(
 
     Only `propagate`, whose atoms bring their own, does without the beam's momentum.
     """
-    root = schema.validate(schema.Root, table)
-    beam = schema.validate(schema.Beam, root.beam, "beam")
-    physics = schema.validate(schema.Physics, root.physics, "physics").with_preset_applied()
-    monte_carlo = schema.validate(schema.MonteCarlo, root.monte_carlo, "monte_carlo")
-    output = schema.validate(schema.Output, root.output, "output")
+    root = schema.validate(schema.RootKeys, table)
+    beam = schema.validate(schema.BeamKeys, root.beam, "beam")
+    physics = schema.validate(schema.PhysicsKeys, root.physics, "physics").with_preset_applied()
+    monte_carlo = schema.validate(schema.MonteCarloKeys, root.monte_carlo, "monte_carlo")
+    output = schema.validate(schema.OutputKeys, root.output, "output")
     layers = parse_layers(root.layer, beam.angle)
     with located("physics.screening"):
         screening = parse_screening(physics.screening, folder)

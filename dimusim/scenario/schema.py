@@ -22,7 +22,8 @@ from dimusim.inputs.units import (
     parse_temperature,
     parse_unit,
 )
-from dimusim.matter.materials import Composition, find_composition
+from dimusim.matter.composition import Composition
+from dimusim.matter.materials import find_composition
 from dimusim.support import limits
 from dimusim.support.errors import InputError, choose, located, suggest
 
@@ -91,7 +92,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True)
 
 
-class Root(Section):
+class RootKeys(Section):
     title: Annotated[str, PlainValidator(_title)] = ""
     beam: Any = {}
     layer: Annotated[list[Any], PlainValidator(_layer_list)]
@@ -104,7 +105,7 @@ class Root(Section):
     uncertainty: Any = {}
 
 
-class Beam(Section):
+class BeamKeys(Section):
     atom: Annotated[Species, PlainValidator(find_species)] = DIMUONIUM
     spin: Annotated[str | None, _SPIN] = None
     momentum: Any = None
@@ -120,7 +121,7 @@ class Beam(Section):
     particle: Any = None
 
 
-class Particle(Section):
+class ParticleKeys(Section):
     """An entry of beam.particle: what differs from [beam] for the atoms of one code."""
 
     spin: Annotated[str | None, _SPIN] = None
@@ -128,7 +129,7 @@ class Particle(Section):
     lifetime: Annotated[float | None, _LIFETIME] = None
 
 
-class Layer(Section):
+class LayerKeys(Section):
     material: Annotated[Composition, PlainValidator(find_composition)]
     thickness: Any
     density: Annotated[float | None, _optional(_quantity(DENSITY, limits.DENSITY_G_CM3))] = None
@@ -139,12 +140,12 @@ class Layer(Section):
     electric_field: Any = None
 
 
-class Group(Section):
+class GroupKeys(Section):
     repeat: Annotated[int, PlainValidator(_integer(1, limits.LAYERS))]
     layers: Annotated[list[Any], PlainValidator(_layer_list)]
 
 
-class Physics(Section):
+class PhysicsKeys(Section):
     n_max: Annotated[int, PlainValidator(_integer(1, limits.N_MAX))] = 10
     screening: Any = "moliere"
     model: Annotated[str, PlainValidator(lambda value: find_model(value).name)] = DEFAULT_MODEL.name
@@ -153,13 +154,13 @@ class Physics(Section):
     preset: Annotated[str | None, _optional(find_preset)] = None
     database: Any = None
 
-    def with_preset_applied(self) -> "Physics":
+    def with_preset_applied(self) -> "PhysicsKeys":
         """With the preset's value for each key that was not given."""
         given = {key: value for key, value in self if key in self.model_fields_set and value is not None}
         return self.model_copy(update=with_preset(self.preset, given) | {"preset": None})
 
 
-class MonteCarlo(Section):
+class MonteCarloKeys(Section):
     atoms: Annotated[int, PlainValidator(_integer(0, limits.ATOMS))] = 1_000_000
     seed: Annotated[int | None, _optional(_integer(0, limits.SEED))] = None
     threads: Annotated[int | None, _optional(_integer(1, limits.THREADS))] = None
@@ -168,16 +169,16 @@ class MonteCarlo(Section):
     keep: Annotated[str | None, _KEEP] = None
 
 
-class Output(Section):
+class OutputKeys(Section):
     depth_bins: Annotated[int | None, _optional(_integer(1, limits.DEPTH_BINS))] = None
 
 
-class Geometry(Section):
+class GeometryKeys(Section):
     shape: Annotated[str, PlainValidator(_one_of("shape", "planes", "cylinders"))] = "planes"
     start: Annotated[float, PlainValidator(_quantity(LENGTH, (-limits.VERTEX_UM, limits.VERTEX_UM)))] = 0.0
 
 
-class Events(Section):
+class EventsKeys(Section):
     """What the names in a ROOT or CSV file do not say."""
 
     tree: Annotated[str | None, _optional(_name)] = None
@@ -187,13 +188,13 @@ class Events(Section):
 
 
 _HOMES: dict[str, type[Section]] = {
-    "[beam]": Beam,
-    "[[layer]]": Layer,
-    "[physics]": Physics,
-    "[monte_carlo]": MonteCarlo,
-    "[output]": Output,
-    "[geometry]": Geometry,
-    "[events]": Events,
+    "[beam]": BeamKeys,
+    "[[layer]]": LayerKeys,
+    "[physics]": PhysicsKeys,
+    "[monte_carlo]": MonteCarloKeys,
+    "[output]": OutputKeys,
+    "[geometry]": GeometryKeys,
+    "[events]": EventsKeys,
 }
 _EXAMPLES = {
     "layer": "a [[layer]] with a material and a thickness",
@@ -227,6 +228,8 @@ def _explain(section: type[Section], error: Mapping[str, Any]) -> str:
     if error["type"] != "extra_forbidden":
         return str(error["ctx"]["error"])
     homes = [
-        name for name, home in _HOMES.items() if key in home.model_fields and section not in (Group, Particle)
+        name
+        for name, home in _HOMES.items()
+        if key in home.model_fields and section not in (GroupKeys, ParticleKeys)
     ]
     return "unknown key. " + (f"Move it to {homes[0]}." if homes else suggest(key, section.model_fields))

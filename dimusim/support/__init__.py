@@ -1,1 +1,1 @@
-"""Plumbing with no physics in it: errors, limits, units, files and progress."""
+"""Plumbing with no physics in it: errors, limits, files, the cache, threads and progress."""

@@ -1,11 +1,32 @@
-"""The package's exceptions and its warning, and helpers that word them."""
+"""Exceptions and warnings, and the helpers that word them."""
 
 import importlib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
-from dimusim.support.spelling import misspelt_word
+
+def misspelt_word(word: str, known: Iterable[str]) -> str | None:
+    """The one known word that `word` misspells. A similar word is none: "beta" is not "beta_gamma"."""
+    names, typed = list(known), _letters(word[:100])
+    close = [name for name in names if _letters(name) == typed]
+    if not close and len(typed) > 3:
+        alike = (name for name in names if re.findall(r"\d", name) == re.findall(r"\d", typed))
+        close = [name for name in alike if is_one_slip_from(typed, _letters(name))]
+    return close[0] if len(close) == 1 else None
+
+
+def is_one_slip_from(typed: str, word: str) -> bool:
+    """Whether at most one letter is missing, added or changed, or two neighbours are swapped."""
+    shorter = min(len(typed), len(word))
+    same = next((i for i in range(shorter) if typed[i] != word[i]), shorter)
+    a, b = typed[same:], word[same:]
+    return a[1:] in (b, b[1:]) or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])
+
+
+def _letters(word: str) -> str:
+    return re.sub(r"[\s_-]", "", word.lower())
 
 
 class InputError(ValueError):
@@ -57,3 +78,33 @@ def optional_import(module: str, extra: str = "analysis") -> Any:
     except ImportError:
         mend = f'In the source folder, run: pip install ".[{extra}]"'
         raise MissingExtraError(f"this needs {module}, which is not installed. {mend}") from None
+
+
+class RankedWarning(str):
+    """The text of a warning or a note. To users it is a plain string.
+
+    Cautions of one `kind` say the same thing with other numbers, and the highest `severity` is the worst of
+    them. Severities of different kinds are never compared.
+    """
+
+    kind: str
+    severity: float
+
+    def __new__(cls, text: str, kind: str | None = None, severity: float = 0.0) -> Self:
+        caution = super().__new__(cls, text)
+        caution.kind, caution.severity = str(text) if kind is None else kind, float(severity)
+        return caution
+
+
+def as_ranked(text: str) -> RankedWarning:
+    """Plain text is a kind of its own."""
+    return text if isinstance(text, RankedWarning) else RankedWarning(text)
+
+
+def worst_of_each(texts: Iterable[str]) -> tuple[str, ...]:
+    """The most severe caution of each kind, in the order in which the kinds first appear."""
+    worst: dict[str, RankedWarning] = {}
+    for caution in map(as_ranked, texts):
+        if caution.kind not in worst or caution.severity > worst[caution.kind].severity:
+            worst[caution.kind] = caution
+    return tuple(worst.values())

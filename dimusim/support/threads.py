@@ -1,11 +1,14 @@
-"""How many cores there are, and how many threads the linear algebra may use."""
+"""Threads: how many cores there are, pools that use them, and the threads of the linear algebra."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
+
+import numpy as np
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -50,3 +53,36 @@ def _blas_controller() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+def in_order(
+    function: Callable[[Item], Value], items: Iterable[Item], threads: int
+) -> Generator[Value, None, None]:
+    """`function` of each item. At most 2 `threads` items are read ahead, so that memory stays flat.
+
+    Closing the generator, as on an error or Ctrl-C, cancels the items that have not begun.
+    """
+    _keep_freed_memory()
+    pending: deque[Future[Value]] = deque()
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 2 * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _keep_freed_memory() -> None:
+    """Spare each item the page faults for its temporary arrays, which take a seventh of an inner scan's time.
+
+    glibc returns freed memory to the system, except for twice the largest block that it has yet seen freed.
+    """
+    np.empty(2**24, np.uint8)

@@ -1,0 +1,167 @@
+"""From a generator's atoms to their records and products, through the Monte Carlo that `run` uses."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dimusim.atom.states import quantum_numbers
+from dimusim.events.io.source import Incoming
+from dimusim.model.outcomes import FIRST_ANNIHILATION
+from dimusim.model.paths import Stack
+from dimusim.montecarlo.histories import SourceAtoms, follow
+from dimusim.products.breakups import Target
+from dimusim.products.decays import require_annihilation_modes
+from dimusim.products.maker import ProductMaker
+from dimusim.results.propagation import KEPT_OUTCOMES, Columns, Rows
+from dimusim.results.weighted import Endings
+from dimusim.scenario.planning import plan_apparatus
+from dimusim.scenario.scenario import Scenario
+from dimusim.support import limits
+from dimusim.support.arrays import Floats, Ints
+from dimusim.support.errors import InputError, located
+
+MASS_TOLERANCE = 0.03  # generators give dimuonium 0.210 to 0.213 GeV
+_PROBABILITIES = ("survived", "breakup", "annihilated")
+
+
+class Flights:
+    """The stack and its tables, ready for atoms of any momentum. Threads may share it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, settings = scenario, scenario.events
+        self.species, (self.histories, self.keep) = scenario.beam.species, scenario.histories_and_keep
+        thickness_um = np.array([layer.thickness_um[0] for layer in scenario.layers])
+        geometry = Stack(settings.geometry.shape, settings.geometry.start, thickness_um)
+        # Codes that share one beam are one kind of atom.
+        self._beams = list(dict.fromkeys(settings.kinds.values())) or [scenario.beam]
+        self._kind_by_code = {code: self._beams.index(beam) for code, beam in settings.kinds.items()}
+        self._apparatus = [plan_apparatus(scenario, geometry, beam) for beam in self._beams]
+        targets = [
+            Target(tuple((scenario.collision(z), n) for z, n in layer.material.atoms_per_cm3.items()))
+            for layer in scenario.layers
+        ]
+        with located("beam.atom"):
+            if any(np.isfinite(beam.lifetime_s) for beam in self._beams):
+                require_annihilation_modes(self.species)
+            self._maker = ProductMaker(self.species, scenario.physics.n_max, targets)
+        self._nlm = np.column_stack([quantum_numbers(scenario.physics.n_max), np.zeros(3)]).astype(np.int16)
+
+    def require_sound(self, atoms: Incoming, place: Callable[[int], str]) -> None:
+        """Refuse the first atom that cannot be flown. `place` names a row."""
+        mass, (slowest, fastest) = self.species.mass_mev, limits.BETA_GAMMA
+        momentum = _length(atoms.momentum_mev)
+        if (row := _first(~((slowest * mass <= momentum) & (momentum <= fastest * mass)))) is not None:
+            raise InputError(
+                f"{place(row)}: the atom's momentum is {momentum[row]:.6g} MeV/c. It must lie between "
+                f"{slowest * mass:.2g} and {fastest * mass:.2g} MeV/c."
+            )
+        if (row := _first(~(_length(atoms.start_um) <= limits.VERTEX_UM))) is not None:
+            raise InputError(
+                f"{place(row)}: the atom starts at {atoms.start_um[row].tolist()} um. It must start within "
+                f"{limits.VERTEX_UM / 1e9:g} km of the origin."
+            )
+        if (row := _first(~(abs(atoms.weight) <= limits.WEIGHT))) is not None:
+            raise InputError(
+                f"{place(row)}: the weight is {atoms.weight[row]}. Give one up to {limits.WEIGHT:g} in size."
+            )
+        stated = atoms.mass_mev
+        if stated is not None and (row := _first(~(abs(stated / mass - 1) <= MASS_TOLERANCE))) is not None:
+            raise InputError(
+                f"{place(row)}: the particle {atoms.pdg_id[row]} has a mass of {stated[row]:.6g} MeV, and "
+                f"{self.species.name} has {mass:.6g} MeV. "
+                "Check beam.particle, beam.atom and the file's units."
+            )
+
+    def fly(self, atoms: Incoming, first: int, stream: int) -> tuple[Rows, Floats, Endings]:
+        """(the records, the factor that `keep` put on each weight, the endings of all histories).
+
+        The atoms are those from row `first` on of input number `stream`, which chooses their random numbers.
+        """
+        momentum = _length(atoms.momentum_mev)
+        direction = atoms.momentum_mev / momentum[:, None]
+        flown = SourceAtoms(
+            first + np.arange(len(atoms)), momentum / self.species.mass_mev, direction, atoms.start_um
+        )
+        kind = np.zeros(len(atoms), np.intp)
+        for code, index in self._kind_by_code.items():
+            kind[atoms.pdg_id == code] = index
+        endings, path_um, collisions, key = self._histories(flown, kind, stream)
+
+        outcome = (np.minimum(endings.sink, FIRST_ANNIHILATION) + 1).astype(np.int8)
+        shares = {name: _is_among(outcome, name).mean(axis=1) for name in _PROBABILITIES}
+        # The histories are independent and alike, so the first with the outcome is a random one of them.
+        rows = np.arange(len(atoms))
+        kept = (
+            (slice(None), 0) if self.keep == "all" else (rows, _is_among(outcome, self.keep).argmax(axis=1))
+        )
+        share = shares.get(self.keep, np.ones(len(atoms)))
+        state, layer = endings.last_state[kept], endings.layer[kept]
+        is_para = np.array([beam.spin == "para" for beam in self._beams])[kind]
+        made = self._maker.make(endings.sink[kept], state, layer, is_para, atoms.momentum_mev, key[kept])
+
+        records: Columns = {
+            "outcome": outcome[kept],
+            **dict(zip("nlm", self._nlm.take(state, axis=1), strict=True)),
+            "layer": (layer + 1).astype(np.int16),
+            "momentum_mev": atoms.momentum_mev,
+            "start_um": atoms.start_um,
+            "end_um": atoms.start_um + path_um[kept][:, None] * direction,
+            "weight": atoms.weight * share,
+            **{f"probability_{name}": values for name, values in shares.items()},
+            "kick_mev": made.kick_mev,
+            "relative_momentum_mev": made.relative_momentum_mev,
+            "collisions": collisions[kept].astype(np.int32),
+            "pdg_id": atoms.pdg_id.astype(np.int32),
+            "event": atoms.event,
+            "input": np.full(len(atoms), stream, np.int32),
+        }
+        products: Columns = {
+            "atom": made.atom.astype(np.int64),
+            "pdg_id": made.pdg_id.astype(np.int32),
+            "four_momentum_mev": made.four_momentum_mev,
+            "mass_mev": made.mass_mev,
+        }
+        return Rows(records, products), share, endings
+
+    def _histories(self, atoms: SourceAtoms, kind: Ints, stream: int) -> tuple[Endings, Floats, Ints, Ints]:
+        """(endings, path, collisions, random key), by [atom, history] in the order of the input."""
+        shape = len(kind), self.histories
+        types = {
+            "sink": "i2",
+            "last_state": "i2",
+            "layer": "i2",
+            "path_um": "f8",
+            "collisions": "i4",
+            "key": "u8",
+        }
+        arrays = {name: np.empty(shape, dtype) for name, dtype in types.items()}
+        photon_atoms, photon_counters = [], []
+        for index, apparatus in enumerate(self._apparatus):
+            rows = np.flatnonzero(kind == index)
+            is_all = len(rows) == len(kind)
+            own = atoms if is_all else SourceAtoms._make(values[rows] for values in atoms)
+            for part in follow(apparatus, own, self._scenario.seed, stream, self.histories):
+                for name, values in arrays.items():
+                    values[part.rows if is_all else rows[part.rows]] = getattr(part, name)
+                photon_atoms.append(rows[part.rows][part.photons.atom])
+                photon_counters.append(part.photons.counter)
+        sink, last_state, layer, path_um, collisions, key = arrays.values()
+        endings = Endings(
+            sink, last_state, layer, np.concatenate(photon_atoms), np.concatenate(photon_counters)
+        )
+        return endings, path_um, collisions, key
+
+
+def _length(vectors: Floats) -> Floats:
+    x, y, z = vectors.T
+    with np.errstate(over="ignore"):
+        return np.sqrt(x * x + y * y + z * z)
+
+
+def _first(flags: np.ndarray) -> int | None:
+    return int(flags.argmax()) if flags.any() else None
+
+
+def _is_among(outcome: Ints, name: str) -> np.ndarray:
+    """The outcomes that one name covers follow each other."""
+    return (min(KEPT_OUTCOMES[name]) <= outcome) & (outcome <= max(KEPT_OUTCOMES[name]))

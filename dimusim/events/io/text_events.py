@@ -1,0 +1,147 @@
+"""What Les Houches and HepMC files share: events that are edited as text.
+
+The text of all that dimusim does not change is copied, so that no digit, comment or attribute is lost.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from pydantic_core import to_json
+
+from dimusim.events.io.source import AtomEnd, Columns, DamageError, EventCounts, EventUnits, Header, Incoming
+from dimusim.support.arrays import Floats
+from dimusim.support.errors import InputError
+
+# Possessive, so that a damaged line fails at once.
+INTEGER = r"[-+]?+\d{1,18}+"
+REAL = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eEdD][-+]?+\d++)?+"
+
+
+class TextEvent(Protocol):
+    number: int
+    weight: float
+    replaced_decays: int
+    # Each is: code, px, py, pz, E, mass, x, y, z, c t in the event's units, and those units in MeV and um.
+    atoms: Sequence[tuple[float, ...]]
+
+    def codes(self) -> Iterable[int]: ...
+
+    def weights(self) -> list[float]: ...
+
+    def rewritten(self, fates: Sequence[AtomEnd], factor: float) -> str:
+        """With a fate for each atom, and every weight multiplied by `factor`."""
+
+
+class TextBlock:
+    """Whole events of one file. Making it adds them to the file's census."""
+
+    def __init__(self, events: Sequence[TextEvent], header: Header, census: EventCounts) -> None:
+        self._events, self._header, self._census, self._before = events, header, census, census.events
+        self._counts = np.array([len(event.atoms) for event in events], dtype=np.int64)
+        rows = np.array([atom for event in events for atom in event.atoms], dtype=float).reshape(-1, 12)
+        code, momentum, energy, mass, start, time, mev, um = np.split(rows, [1, 4, 5, 6, 9, 10, 11], axis=1)
+        with np.errstate(all="ignore"):  # what is not finite is refused later, with its event
+            implied_mass = np.sqrt(np.maximum(energy**2 - (momentum**2).sum(axis=1, keepdims=True), 0))
+            self._frames = EventUnits(mev.ravel(), um.ravel(), (time * um).ravel())
+            self.atoms = Incoming(
+                pdg_id=code.ravel().astype(np.int64),
+                momentum_mev=momentum * mev,
+                start_um=start * um,
+                weight=np.repeat(np.array([event.weight for event in events], dtype=float), self._counts),
+                mass_mev=(np.where(mass != 0, mass, implied_mass) * mev).ravel(),
+                event=np.repeat(np.array([event.number for event in events], dtype=np.int64), self._counts),
+            )
+        census.events += len(events)
+        census.events_without_atoms += int((self._counts == 0).sum())
+        census.events_with_several_atoms += int((self._counts > 1).sum())
+        census.replaced_decays += sum(event.replaced_decays for event in events)
+        if census.events == census.events_without_atoms:
+            census.codes.update(code for event in events for code in event.codes())
+
+    def frames(self) -> EventUnits:
+        return self._frames
+
+    def place(self, row: int) -> str:
+        index = int(np.searchsorted(np.cumsum(self._counts), row, side="right"))
+        return event_name(self._before + index + 1, self._events[index].number)
+
+    def columns(self) -> Columns:
+        """Each weight after the first."""
+        names = self._header.weight_names
+        if len(names) < 2:
+            return {}
+        padding = [math.nan] * len(names)
+        rows = [(event.weights() + padding)[: len(names)] for event in self._events for _ in event.atoms]
+        weights = np.array(rows, dtype=float).reshape(-1, len(names))
+        return {f"weight_{name}": weights[:, i] for i, name in enumerate(names) if i}
+
+    def rewritten(self, fates: Sequence[AtomEnd], only_with_atoms: bool) -> list[tuple[int, str]]:
+        texts, stop = [], 0
+        for event in self._events:
+            start, stop = stop, stop + len(event.atoms)
+            own, factor = fates[start:stop], 1.0
+            for fate in own:
+                factor *= fate.share
+            if factor and (own or not only_with_atoms):
+                texts.append((event.number, event.rewritten(own, factor)))
+        self._census.events_written += len(texts)
+        return texts
+
+
+def event_name(position: int, number: int | None = None) -> str:
+    """By its place in the file, counted from 1, and by its own number where that differs."""
+    return f"event {position}" + (
+        f" (numbered {number} in the file)" if number not in (None, position) else ""
+    )
+
+
+def refusal(path: Path, where: str, damage: DamageError) -> InputError:
+    return InputError(f"{path}: {where}: {damage}. Copy the file again, or generate it again.")
+
+
+def quoted(line: str) -> str:
+    """The start of a damaged line, for a message."""
+    line = " ".join(line.split())
+    return ascii(line if len(line) <= 70 else line[:67] + "...")
+
+
+def whole_match(lines: re.Pattern[str], text: str) -> re.Match[str]:
+    """Raises DamageError with the first line of `text` that the pattern does not take."""
+    match = lines.match(text)
+    if match is None or match.end() < len(text):
+        start = text.rfind("\n", 0, match.end() + 2) + 1 if match else 0
+        line = text[start:].partition("\n")[0]
+        raise DamageError(f"the line {quoted(line)} is damaged or cut off")
+    return match
+
+
+def real(text: str) -> float:
+    """A number, also with Fortran's exponent D."""
+    try:
+        return float(text)
+    except ValueError:
+        try:
+            return float(text.replace("D", "E").replace("d", "e"))
+        except ValueError:
+            raise DamageError(f"{quoted(text)} is not a number") from None
+
+
+def reals(text: str) -> list[float]:
+    """The numbers on a line."""
+    try:
+        return list(map(float, text.split()))
+    except ValueError:
+        return list(map(real, text.split()))
+
+
+def as_lines(rows: Floats) -> list[str]:
+    """Each row's numbers, in the fewest digits that give them back exactly, with spaces between them.
+
+    pydantic's writer of JSON finds those digits five times faster than `repr`.
+    """
+    numbers = iter(to_json(rows.ravel().tolist()).decode()[1:-1].split(",") if rows.size else ())
+    return list(map(" ".join, zip(*[numbers] * rows.shape[1], strict=True)))

@@ -1,0 +1,162 @@
+"""Straight flights through a stack of planes or cylinders: which layers an atom meets, and its path in each.
+
+Faces are surfaces of one coordinate: z for planes, and the distance from the z axis for cylinders. Along a
+straight line that coordinate falls, or rises, or first falls and then rises. So every flight is a part of one
+sequence of legs: inwards through the layers from the last to the first, and outwards again.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dimusim.model.flight import Flight
+from dimusim.model.outcomes import Channels
+from dimusim.support.arrays import Flags, Floats, Ints
+
+AHEAD = -1  # as a layer: the vacuum ahead of the stack, or in its bore. That beyond it follows the last layer
+
+
+class Leg(NamedTuple):
+    """One passage through a layer."""
+
+    number: int  # tells it from all other legs of this geometry; outwards through the stack, it is the layer
+    layer: int  # from 0; or AHEAD; or the number of layers, for the vacuum beyond
+    path_um: Floats  # of each atom: 0 if it does not pass here, and infinite if it never leaves
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Layers with no gaps between them, and vacuum outside. A face belongs to the layer after it."""
+
+    shape: str  # "planes", normal to z; or "cylinders", about the z axis
+    start_um: float  # the z or the radius of the first face
+    thickness_um: Floats  # of each layer
+
+    @cached_property
+    def faces_um(self) -> Floats:
+        """The z or the radius of each layer's first face, and of the last face."""
+        return self.start_um + np.concatenate([[0], np.cumsum(self.thickness_um)])
+
+    def reaches_last_face(self, vertex_um: Floats, direction: Floats) -> Flags:
+        """Whether each flight leaves the stack outwards through its last face. See `legs`."""
+        return self._lines(vertex_um, direction).rises_through(self.faces_um[-1])
+
+    def legs(self, vertex_um: Floats, direction: Floats) -> Iterator[Leg]:
+        """The legs that any of the atoms passes, in their order, for vertices [N, 3] and unit vectors [N, 3].
+
+        A flight ends at the last face if it leaves through it. Any other has an infinite last leg.
+        """
+        lines, beyond = self._lines(vertex_um, direction), len(self.thickness_um)
+        faces = [lines.lowest_um, *self.faces_um.tolist(), np.inf]
+        widths = [faces[1] - faces[0], *self.thickness_um.tolist(), np.inf]
+        slabs = {i: _Slab(faces[i + 1], faces[i + 2], widths[i + 1]) for i in range(AHEAD, beyond + 1)}
+        if lines.is_falling.any():
+            for layer in reversed(slabs):
+                if (path_um := _falling_path_um(lines, slabs[layer])).any():
+                    yield Leg(beyond + 3 + layer, layer, path_um)
+        for layer, slab in slabs.items():
+            path_um = _rising_path_um(lines, slab)
+            if layer == beyond:
+                path_um[lines.rises_through(slab.low_um)] = 0
+            if path_um.any():
+                yield Leg(beyond + 1 if layer == AHEAD else layer, layer, path_um)
+
+    def _lines(self, vertex_um: Floats, direction: Floats) -> "_Lines":
+        if self.shape == "cylinders":
+            return _AcrossCylinders(vertex_um, direction)
+        return _AcrossPlanes(vertex_um, direction)
+
+
+class _Slab(NamedTuple):
+    low_um: float
+    high_um: float
+    width_um: float  # as given: the difference of the faces has lost digits if the layer is thin and far out
+
+
+class _AcrossPlanes:
+    """Lines in terms of z."""
+
+    lowest_um = -np.inf
+
+    def __init__(self, vertex_um: Floats, direction: Floats) -> None:
+        self.start_um, self.slope = vertex_um[:, 2], np.abs(direction[:, 2])
+        self.is_falling, self.is_rising = direction[:, 2] < 0, direction[:, 2] > 0
+
+    def rises_through(self, face_um: float) -> Flags:
+        return self.is_rising & (self.start_um <= face_um)
+
+    def path_um(self, low_um: Floats | float, high_um: Floats | float, width_um: Floats) -> Floats:
+        return width_um / self.slope
+
+
+class _AcrossCylinders:
+    """Lines in terms of the radius r, seen along z.
+
+    A line with the impact parameter p meets the radius r at h(r) = sqrt(r^2 - p^2) from its closest approach.
+    """
+
+    lowest_um = 0.0
+
+    def __init__(self, vertex_um: Floats, direction: Floats) -> None:
+        (x, y, _), (dx, dy, _) = vertex_um.T, direction.T
+        self.start_um, self.slope = np.hypot(x, y), np.hypot(dx, dy)
+        self.is_rising = self.slope > 0  # sooner or later
+        dx, dy = (values / np.where(self.is_rising, self.slope, 1) for values in (dx, dy))
+        self._impact_um, self._past_closest_um = np.abs(x * dy - y * dx), x * dx + y * dy
+        self.is_falling = self._past_closest_um < 0
+
+    def rises_through(self, face_um: float) -> Flags:
+        return self.is_rising & ((self.start_um <= face_um) | (self.is_falling & (self._impact_um < face_um)))
+
+    def path_um(self, low_um: Floats | float, high_um: Floats | float, width_um: Floats) -> Floats:
+        """h(high) - h(low), as (high^2 - low^2) / (h(high) + h(low)), which keeps a thin layer's digits."""
+        near, far = self._half_chord_um(low_um), self._half_chord_um(high_um)
+        is_whole = (near > 0) & np.isfinite(far)
+        return np.where(is_whole, width_um * (low_um + high_um) / (near + far), far) / self.slope
+
+    def _half_chord_um(self, radius_um: Floats | float) -> Floats:
+        """h(r), or 0 if the line stays outside. From the vertex outwards, grazing costs no digits."""
+        outside = (radius_um - self.start_um) * (radius_um + self.start_um) + self._past_closest_um**2
+        inside = (radius_um - self._impact_um) * (radius_um + self._impact_um)
+        return np.sqrt(np.where(radius_um >= self.start_um, outside, np.maximum(inside, 0)))
+
+
+_Lines = _AcrossPlanes | _AcrossCylinders
+
+
+def _falling_path_um(lines: _Lines, slab: _Slab) -> Floats:
+    """The path in a slab while the coordinate falls."""
+    is_inside = lines.start_um < slab.high_um
+    high_um = np.where(is_inside, lines.start_um, slab.high_um)
+    width_um = np.where(is_inside, lines.start_um - slab.low_um, slab.width_um)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(lines.is_falling & (width_um > 0), lines.path_um(slab.low_um, high_um, width_um), 0)
+
+
+def _rising_path_um(lines: _Lines, slab: _Slab) -> Floats:
+    """The path in a slab while the coordinate rises, or stays as it is."""
+    starts_above_low = ~lines.is_falling & (lines.start_um > slab.low_um)
+    low_um = np.where(starts_above_low, lines.start_um, slab.low_um)
+    width_um = np.where(starts_above_low, slab.high_um - lines.start_um, slab.width_um)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        path_um = np.where(lines.is_rising & (width_um > 0), lines.path_um(low_um, slab.high_um, width_um), 0)
+    is_inside = (slab.low_um <= lines.start_um) & (lines.start_um < slab.high_um)
+    path_um[is_inside & ~lines.is_rising & ~lines.is_falling] = np.inf
+    return path_um
+
+
+@dataclass(frozen=True, eq=False)
+class Apparatus:
+    """A stack, for one kind of atom."""
+
+    geometry: Stack
+    channels: Channels
+    flights: Callable[[Floats], Iterator[tuple[Ints, Flight]]]
+    """Sorts values of beta gamma into groups: their rows, and a flight whose rates serve them.
+
+    A value gets the same flight whatever others come with it. A flight has one layer more than the geometry:
+    its last is the vacuum outside. Its paths, scan and spectrum are not to be used.
+    """

@@ -1,0 +1,153 @@
+"""Figures of propagated atoms, weighted as their records are, and of breakup pairs."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from dimusim.plots.style import COLOURS, axes_or_new, finish, line_style, scale_logarithmic
+from dimusim.results.keys import OUTCOMES, chosen_keys, level_keys
+from dimusim.results.propagation import (
+    KEPT_OUTCOMES,
+    Columns,
+    Propagation,
+    pair_momenta_of,
+    propagation_setup,
+    records_of,
+)
+from dimusim.results.weighted import sums_of
+from dimusim.support.arrays import Floats
+from dimusim.support.errors import InputError
+
+_Sample = tuple[Floats, Floats]  # values and their weights
+
+
+def shares(data: Propagation, keys: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+    """Yields with their errors, by default those of the outcomes."""
+    ax, names = axes_or_new(ax), chosen_keys(keys, OUTCOMES)
+    values, errors = [data.yields[key] for key in names], [data.yields.error(key) for key in names]
+    bars = ax.bar(names, values, 0.6, yerr=errors, color=COLOURS[0], capsize=3)
+    ax.bar_label(bars, [f"{value:.3g}" for value in values], padding=2, fontsize="small")
+    ax.tick_params(axis="x", which="both", top=False, bottom=False)
+    ax.margins(y=0.1)
+    ax.set_ylim(bottom=min(0, *values))
+    return finish(ax, "", "weighted share of the atoms", data.title)
+
+
+def populations(data: Propagation, keys: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+    """The survivors in the lowest levels."""
+    return shares(data, keys or level_keys(min(3, propagation_setup(data).physics.n_max)), ax=ax)
+
+
+def flight_lengths(data: Propagation, outcomes: Sequence[str], *, ax: Axes | None = None) -> Axes:
+    """How far from their start the atoms end, for each of "breakup" and "annihilated" in `outcomes`."""
+    ax = axes_or_new(ax)
+    lengths = _by_outcome(
+        data, outcomes, lambda atoms: np.linalg.norm(atoms["end_um"] - atoms["start_um"], axis=1)
+    )
+    _per_decade(ax, lengths, "no such atoms are kept")
+    return finish(ax, "distance flown (µm)", "share of the atoms per decade", "Where the atoms end")
+
+
+def momenta(data: Propagation, *, ax: Axes | None = None) -> Axes:
+    """The atoms' momenta, by outcome."""
+    ax, outcomes = axes_or_new(ax), ("breakup", "annihilated", "survived")
+    samples = _by_outcome(data, outcomes, lambda atoms: np.linalg.norm(atoms["momentum_mev"], axis=1))
+    _per_decade(ax, samples, "no atoms are kept")
+    name = propagation_setup(data).beam.atom.name
+    return finish(
+        ax, f"momentum of the {name} (MeV/c)", "share of the atoms per decade", "Outcome by momentum"
+    )
+
+
+def _by_outcome(
+    data: Propagation, outcomes: Sequence[str], quantity: Callable[[Columns], Floats]
+) -> dict[str, _Sample]:
+    columns = [(quantity(atoms), atoms["weight"], atoms["outcome"]) for atoms, _ in records_of(data)]
+    values, weight, outcome = map(np.concatenate, zip(*columns, strict=True))
+    share = weight / (sums_of(data.yields).totals[2] or 1)
+    chosen = {name: np.isin(outcome, KEPT_OUTCOMES[name]) & (weight != 0) for name in outcomes}
+    return {name: (values[rows], share[rows]) for name, rows in chosen.items() if rows.any()}
+
+
+def _per_decade(ax: Axes, samples: Mapping[str, _Sample], if_empty: str) -> None:
+    """Histograms in the logarithm, on common bins."""
+    logarithms = {label: (np.log10(x[x > 0]), weight[x > 0]) for label, (x, weight) in samples.items()}
+    everything = np.concatenate([np.empty(0), *(x for x, _ in logarithms.values())])
+    if not len(everything):
+        ax.text(0.5, 0.5, if_empty, transform=ax.transAxes, ha="center")
+        return
+    low, high = np.quantile(everything, 0.002) - 0.05, everything.max() + 0.05
+    edges = np.linspace(low, high, int(np.clip(2 * len(everything) ** (1 / 3), 8, 70)))
+    heights = [
+        np.histogram(x, edges, weights=weight)[0] / np.diff(edges) for x, weight in logarithms.values()
+    ]
+    for index, (label, values) in enumerate(zip(logarithms, heights, strict=True)):
+        ax.stairs(values, 10**edges, baseline=0, label=label, **line_style(index))
+    ax.set_xscale("log")
+    scale_logarithmic(ax, heights)
+
+
+_LEFT_OUT = 0.002  # the share of the pairs that may lie beyond either end of the axis
+
+
+def pair_momenta(
+    momenta: ArrayLike | Propagation,
+    *,
+    weights: ArrayLike | None = None,
+    title: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """Histograms of the pairs' relative momentum k: its size, and its parts along and across the flight.
+
+    `momenta` is an array [N, 3] in MeV/c with z along the flight, as `sample_breakup` returns it, and
+    `weights` has one number for each pair. The area under each curve is 1. Raises InputError for other
+    shapes, for numbers that are not finite, and if there is no pair. What `propagate` returns may stand in
+    the place of `momenta`: its breakups are then drawn, with their weights.
+    """
+    if isinstance(momenta, Propagation):
+        if momenta.keep not in ("all", "breakup"):
+            raise InputError(
+                f'keep = "{momenta.keep}" left no pairs to draw. Propagate with "all" or "breakup".'
+            )
+        momenta, own_weights = pair_momenta_of(momenta)
+        weights = own_weights if weights is None else weights
+    k, shares = _checked(momenta, weights)
+    parts = {
+        "size, $|k|$": np.linalg.norm(k, axis=1),
+        "across the flight, $k_T$": np.hypot(k[:, 0], k[:, 1]),
+        "along the flight, $|k_L|$": np.abs(k[:, 2]),
+    }
+    drawn = np.concatenate(list(parts.values()))
+    low, high = np.quantile(drawn[drawn > 0], [_LEFT_OUT, 1 - _LEFT_OUT / 3])
+    edges = np.geomspace(low / 1.2, high * 1.2, int(np.clip(2 * len(k) ** (1 / 3), 10, 100)) + 1)
+    ax = axes_or_new(ax)
+    for index, (label, values) in enumerate(parts.items()):
+        per_decade = np.histogram(values, edges, weights=shares)[0] / np.diff(np.log10(edges))
+        ax.stairs(per_decade, edges, label=label, **line_style(index))
+    ax.set(xscale="log", xlim=(edges[0], edges[-1]))
+    ax.set_ylim(top=1.25 * ax.get_ylim()[1])  # room for the legend
+    return finish(ax, "momentum in the pair's rest frame (MeV/$c$)", "share of the pairs per decade", title)
+
+
+def _checked(momenta: ArrayLike, weights: ArrayLike | None) -> tuple[Floats, Floats]:
+    """The momenta, and each pair's share of the weight."""
+    try:
+        k = np.asarray(momenta, dtype=float)
+        weight = np.ones(k.shape[:1]) if weights is None else np.asarray(weights, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "the momenta and weights must be numbers. Give what sample_breakup returns."
+        ) from None
+    if k.ndim != 2 or k.shape[1] != 3:
+        raise InputError(f"the momenta have the shape {k.shape}. Give an array [N, 3].")
+    if weight.shape != (len(k),):
+        raise InputError(
+            f"the weights have the shape {weight.shape}. Give one for each of the {len(k)} pairs."
+        )
+    if not (np.isfinite(k).all() and np.isfinite(weight).all()):
+        raise InputError("a momentum or a weight is not finite. Leave those pairs out.")
+    if not k.any() or weight.sum() == 0:
+        raise InputError("there is no pair to draw. Give more atoms, or more matter.")
+    return k, weight / weight.sum()

@@ -1,1 +1,0 @@
-"""Rate tables, and the two solvers that read them."""

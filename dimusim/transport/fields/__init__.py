@@ -1,1 +1,0 @@
-"""Vacuum layers with a magnetic or an electric field."""

@@ -1,0 +1,260 @@
+"""Where a scenario leaves the model's range, and what its model leaves out."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import constants
+
+from dimusim.atom import stark
+from dimusim.atom.species import ALPHA, ELECTRON_MASS_MEV, STABLE, Species
+from dimusim.atom.states import quantum_numbers
+from dimusim.collisions import corrections
+from dimusim.collisions.form_factor_tail import LARGEST_TAIL_SHARE, tail_warning
+from dimusim.collisions.models import BEST_MODEL, BORN, find_model
+from dimusim.collisions.setup import Collision
+from dimusim.matter.composition import Material
+from dimusim.matter.elements import symbol
+from dimusim.model.fields import HBAR_EV_S, seconds_per_um
+from dimusim.model.flight import Flight
+from dimusim.model.spectrum import beta_of
+from dimusim.scenario.scenario import Scenario
+from dimusim.support.arrays import Flags, Floats
+from dimusim.support.errors import RankedWarning, worst_of_each
+
+SLOWEST_BETA = 0.3
+LARGEST_BORN_COUPLING = 0.3
+LARGEST_CORRECTION = 0.03
+LARGEST_NUCLEUS = 0.1  # its radius in a_B
+_NUCLEUS_CM = 1.2e-13  # times A^(1/3), with A about 2.5 Z
+_MEAN_2P_RADIUS = 5.0  # in a_B
+_SLOW_SHARE = 0.01  # of the spectrum that may lie outside the range
+_BEST_MODEL_KEY = f'physics.model = "{BEST_MODEL.name}"'
+
+
+def range_warnings(scenario: Scenario) -> list[str]:
+    found = list(dict.fromkeys(layer.caution for layer in scenario.layers if layer.caution))
+    elements = [z for material in _materials(scenario) for z, _ in material.mass_fractions]
+    if not elements:
+        return found
+    found += [tail for tail in _form_factor_tails(scenario) if tail.severity > LARGEST_TAIL_SHARE]
+    beta_gamma = scenario.beam.spectrum.quantile(np.array([_SLOW_SHARE]))[0]
+    beta, heaviest = beta_of(beta_gamma), max(elements)
+    if beta < SLOWEST_BETA:
+        text = (
+            f"The atoms are slow (beta = {beta:.2g}). The longitudinal momentum transfer, which the model "
+            f"neglects, lowers the cross sections below beta = {SLOWEST_BETA}."
+        )
+        found.append(RankedWarning(text, "slow atoms", severity=-beta))
+    if not find_model(scenario.physics.model).all_orders and heaviest * ALPHA / beta > LARGEST_BORN_COUPLING:
+        text = (
+            f"Z alpha / beta is {heaviest * ALPHA / beta:.2f} on {symbol(heaviest)}, which is not small, so "
+            f"the Born approximation overstates the cross sections. Set {_BEST_MODEL_KEY}."
+        )
+        found.append(
+            RankedWarning(text, f"strong coupling on {symbol(heaviest)}", severity=heaviest * ALPHA / beta)
+        )
+    largest_transfer = 2 * ELECTRON_MASS_MEV * beta_gamma / (ALPHA * scenario.beam.species.reduced_mass_mev)
+    if scenario.physics.target_electrons and largest_transfer < 3:
+        text = (
+            f"At beta gamma = {beta_gamma:.2g} an electron takes a momentum of {largest_transfer:.2g}/a_B at "
+            "most. The model lets it take any, and so overstates scattering on the target's electrons."
+        )
+        found.append(RankedWarning(text, "slow for target electrons", severity=-largest_transfer))
+    return found + _size_warnings(scenario, heaviest)
+
+
+def _size_warnings(scenario: Scenario, heaviest: int) -> list[str]:
+    """The model needs an atom far larger than a nucleus, and smaller than the gaps between target atoms."""
+    found: list[str] = []
+    a_b_cm = scenario.beam.species.bohr_radius_cm
+    nucleus_cm = _NUCLEUS_CM * (2.5 * heaviest) ** (1 / 3)
+    if nucleus_cm > LARGEST_NUCLEUS * a_b_cm:
+        text = (
+            f"The nucleus of {symbol(heaviest)} is {nucleus_cm / a_b_cm:.2g} Bohr radii in size. The model "
+            "takes it as a point, and so overstates the cross sections."
+        )
+        found.append(RankedWarning(text, "small atom", severity=nucleus_cm / a_b_cm))
+    densest = max(_materials(scenario), key=lambda material: sum(material.atoms_per_cm3.values()))
+    size = 2 * _MEAN_2P_RADIUS * a_b_cm * sum(densest.atoms_per_cm3.values()) ** (1 / 3)
+    if size > 1:
+        text = (
+            f"In n = 2 the atom already spans {size:.2g} times the distance between the atoms of "
+            f"{densest.name}. The model takes them one at a time, as in a gas, so excited states are rough."
+        )
+        found.append(RankedWarning(text, "large atom", severity=size))
+    return found
+
+
+def correction_notes(scenario: Scenario) -> list[str]:
+    """One line for each correction that is off, and that would move a 1S total by more than 3 %.
+
+    A form-factor table whose tail is too small for a warning gets a line too.
+    """
+    omitted: list[tuple[str, str, Callable[[Collision], float]]] = []
+    if not find_model(scenario.physics.model).all_orders:
+        omitted.append(("multi-photon exchange", _BEST_MODEL_KEY, corrections.multi_photon_cm2))
+    if not scenario.physics.target_electrons:
+        omitted.append(
+            ("target electrons", "physics.target_electrons = true", corrections.target_electrons_cm2)
+        )
+    lines: list[str] = []
+    if scenario.beam.species.annihilation_lifetime_s is None and scenario.beam.lifetime_s == STABLE:
+        lines.append(
+            "Left out: annihilation, whose rate the masses do not tell. Set beam.lifetime, that of 1S."
+        )
+    for name, key, change_cm2 in omitted:
+        changes = {
+            material.name: relative_change(scenario, material, change_cm2)
+            for material in _materials(scenario)
+        }
+        largest = max(changes, key=lambda name: abs(changes[name]), default="")
+        if largest and abs(changes[largest]) > LARGEST_CORRECTION:
+            size = f"{100 * changes[largest]:+.{0 if abs(changes[largest]) > 0.1 else 1}f} %"
+            text = f"Left out: {name}, about {size} on the 1S cross section in {largest}. Set {key}."
+            lines.append(RankedWarning(text, f"{name} left out in {largest}", severity=abs(changes[largest])))
+    return lines + [tail for tail in _form_factor_tails(scenario) if tail.severity <= LARGEST_TAIL_SHARE]
+
+
+def _form_factor_tails(scenario: Scenario) -> list[RankedWarning]:
+    elements = sorted({z for material in _materials(scenario) for z, _ in material.mass_fractions})
+    return [tail for z in elements if (tail := tail_warning(scenario.collision(z)))]
+
+
+def _materials(scenario: Scenario) -> list[Material]:
+    return list(dict.fromkeys(layer.material for layer in scenario.layers if not layer.material.is_vacuum))
+
+
+def relative_change(
+    scenario: Scenario, material: Material, change_cm2: Callable[[Collision], float]
+) -> float:
+    """A correction to the 1S cross section in a material, as a share of it, at the median velocity."""
+    beta = scenario.beam.spectrum.beta_at(0.5)
+    atoms = {
+        replace(scenario.collision(z), model=BORN, beta=beta): n for z, n in material.atoms_per_cm3.items()
+    }
+    change = sum(density * change_cm2(collision) for collision, density in atoms.items())
+    return change / sum(
+        density * corrections.born_total_cm2(collision) for collision, density in atoms.items()
+    )
+
+
+LARGEST_MIXED_SHARE = 0.01  # of the excited atoms
+_FAST_END = 0.9  # the quantile of a spectrum at which the field is judged
+
+
+def mixing_warnings(flight: Flight, depth_populations: Floats) -> list[str]:
+    """From the exact solver's populations at the edges of the depth bins."""
+    n, bins = quantum_numbers(flight.rates.channels.n_max)[0], flight.depth_bins
+    beta_gamma, found = flight.spectrum.quantile(np.array([_FAST_END]))[0], []
+    for layer, field in enumerate(flight.fields):
+        if field is not None:
+            by_shell = np.bincount(
+                n - 1, depth_populations[layer * bins : (layer + 1) * bins + 1].max(axis=0)
+            )
+            field_v_m = float(np.linalg.norm(field.seen_by_atom_v_m(beta_gamma)))
+            found += shell_mixing(flight.atom.species, field_v_m, by_shell.astype(float), layer + 1)
+    return list(worst_of_each(found))
+
+
+def shell_mixing(species: Species, field_v_m: float, by_shell: Floats, layer_number: int) -> list[str]:
+    """A warning if many excited atoms are in shells that the field mixes, and does not ionise outright."""
+    n, field = np.arange(1.0, len(by_shell) + 1), field_v_m / stark.atomic_field_v_m(species)
+    is_mixed = (n**5 * field > stark.SHELLS_MIX) & (n**4 * field < stark.SHELL_IS_GONE) & (n > 1)
+    mixed, excited = by_shell[is_mixed].sum(), by_shell[1:].sum()
+    if mixed <= LARGEST_MIXED_SHARE * excited:
+        return []
+    text = (
+        f"The field of layer {layer_number} mixes the shells from n = {n[is_mixed][0]:.0f} up, "
+        f"which the model leaves out. They hold {100 * mixed / excited:.2g} % of the excited atoms there, or "
+        f"{mixed:.1e} of all: their populations, and any yield to that amount, are rough."
+    )
+    return [RankedWarning(text, "shells mix", float(mixed))]
+
+
+# Where the orbital Zeeman term matters, which the model leaves out. It vanishes for equal masses.
+#
+#     H = (e / 2) (1/m_- - 1/m_+) L.B
+#
+# Across the flight it is about alpha / (6 beta) of the Stark term of the same field. Along the flight it
+# only turns the atom about its axis, which shows in a yield only if some field also points across.
+
+_BOHR_MAGNETON_EV_T = constants.value("Bohr magneton in eV/T")
+_SMALL = 0.1  # as a phase in radians, and as a share of the Stark energy of n = 2
+
+
+def zeeman_warnings(flight: Flight) -> list[str]:
+    """Judged at the median momentum."""
+    beta_gamma, species = flight.spectrum.quantile(np.array([0.5]))[0], flight.atom.species
+    positive, negative = species.masses_mev
+    moment_ev_t = _BOHR_MAGNETON_EV_T * ELECTRON_MASS_MEV * abs(1 / negative - 1 / positive)
+    fields = {layer: field for layer, field in enumerate(flight.fields) if field is not None}
+    across_v_m = {layer: np.hypot(*field.seen_by_atom_v_m(beta_gamma)[:2]) for layer, field in fields.items()}
+    if not any(across_v_m.values()):
+        return []
+    found: list[str] = []
+    for layer, field in fields.items():
+        zeeman_ev = moment_ev_t * abs(field.magnetic_t[2])
+        stark_ev = 3 * species.bohr_radius_cm * constants.centi * across_v_m[layer]
+        angle = zeeman_ev / HBAR_EV_S * seconds_per_um(beta_gamma) * flight.paths_um[layer]
+        if angle > _SMALL and zeeman_ev > _SMALL * stark_ev:
+            text = (
+                f"The magnetic field of layer {layer + 1} turns the orbits of {species.name} by {angle:.2g} "
+                "radians about the flight. The model leaves that Zeeman effect out, so the mixing of levels "
+                "by fields across the flight is rough."
+            )
+            found.append(RankedWarning(text, "Zeeman effect", float(angle)))
+    return list(worst_of_each(found))
+
+
+# Where different shells interfere too, which the model leaves out.
+#
+# Shells n and n + 1 keep their phase over hbar c beta gamma / (E_(n+1) - E_n). Their interference averages
+# out only while that is much shorter than the mean free path.
+
+LARGEST_SHARE = 0.1  # of the excited atoms in a foil
+_SMALLEST_SHARE_OF_BEAM = 1e-6
+
+
+def shell_coherence_warnings(flight: Flight, depth_populations: Floats) -> list[str]:
+    """From the exact solver's populations at the edges of the depth bins. Only for flights with coherence."""
+    if not flight.rates.is_coherent:
+        return []
+    n, bins, found = quantum_numbers(flight.rates.channels.n_max)[0], flight.depth_bins, []
+    beta_gamma = flight.spectrum.quantile(np.array([0.5]))[0]
+    foils = {one: _keeps_phase(flight, one, beta_gamma) for one in set(flight.materials) if not one.is_vacuum}
+    for layer, material in enumerate(flight.materials):
+        if material.is_vacuum or not flight.paths_um[layer]:
+            continue
+        by_shell = np.bincount(n - 1, depth_populations[layer * bins : (layer + 1) * bins + 1].max(axis=0))
+        affected, excited = by_shell[foils[material]].sum(), by_shell[1:].sum()
+        if affected > max(LARGEST_SHARE * excited, _SMALLEST_SHARE_OF_BEAM):
+            text = (
+                f"In layer {layer + 1} ({material.name}) the shells from n = {foils[material].argmax() + 1} "
+                "up keep their phases from one collision to the next, so that they interfere with each "
+                f"other, which the model leaves out. They hold {affected:.1e} of all atoms there: their "
+                "populations, and any yield to that amount, are rough."
+            )
+            found.append(RankedWarning(text, "shells interfere", float(affected)))
+    return list(worst_of_each(found))
+
+
+def _keeps_phase(flight: Flight, material: Material, beta_gamma: float) -> Flags:
+    """For each shell: whether it turns by less than a radian against the next, in a mean free path."""
+    rates, n = flight.rates, np.arange(1, flight.rates.channels.n_max + 1)
+    factors = rates.factors(material, beta_gamma).items()
+    by_state = np.sum(
+        [factor * rates.processes(material)[i].sum(axis=1) for i, factor in factors if i], axis=0
+    )
+    collisions_per_um = np.bincount(quantum_numbers(len(n))[0] - 1, by_state) / n**2
+    distance_ev = np.array([1e3 * flight.atom.species.line_energy_kev(k + 1, k) for k in n.tolist()])
+    return distance_ev / HBAR_EV_S * seconds_per_um(beta_gamma) < collisions_per_um
+
+
+def left_out_warnings(flight: Flight, depth_populations: Floats) -> list[str]:
+    """Where a field mixes shells, where shells interfere, and where the orbital Zeeman term matters."""
+    return [
+        *mixing_warnings(flight, depth_populations),
+        *shell_coherence_warnings(flight, depth_populations),
+        *zeeman_warnings(flight),
+    ]
