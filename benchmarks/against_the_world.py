@@ -16,7 +16,7 @@ from dimusim.analysis import validation
 from dimusim.atom.species import DIMUONIUM, HYDROGEN, PIONIUM
 from dimusim.matter.materials import atomic_number, find_composition
 from dimusim.matter.screening import NAMED_MODELS
-from dimusim.model.processes import radiative_decays
+from dimusim.model.processes import FreeAtom, seconds_per_um
 from dimusim.plots.style import line_style
 
 # Kinetic energy in MeV: cm^2. Saha et al., Nucl. Instrum. Meth. A 776; Gulley et al., Phys. Rev. A 53, 3201.
@@ -122,7 +122,8 @@ def dirac_nickel():
 
 
 def dirac_long_lived():
-    print(f"\nPionium's 2P lifetime: {1 / radiative_decays(PIONIUM, 2).rate_per_s[0]:.3e} s")
+    two_p_to_1s = FreeAtom(PIONIUM, np.inf, np.zeros((2, 2))).rates[2, 0] / seconds_per_um(1)
+    print(f"\nPionium's 2P lifetime: {1 / two_p_to_1s:.3e} s")
     beam = {"atom": "pionium", "momentum": "4.5 GeV", "initial": "nS", "produced_in": 1}
     rows = []
     for name, field in (("none", {}), ("0.2 T", {"magnetic_field": "0.2 T"})):

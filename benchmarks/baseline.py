@@ -6,9 +6,9 @@ import numpy as np
 
 def baseline_tables(flight):
     """Each state's channels and their cumulative rates, for a single foil and momentum."""
-    material = flight.materials[0]
-    factors = flight.rates.factors(material, flight.spectrum.beta_gamma)
-    rates = sum(factor * flight.rates.processes(material)[i] for i, factor in factors.items())
+    medium = flight.media[0]
+    factors = medium.factors(flight.spectrum.beta_gamma)
+    rates = sum(factor * medium.rates[i] for i, factor in factors.items())
     cumulative = np.concatenate([np.cumsum(row) for row in np.split(rates.data, rates.indptr[1:-1])])
     return rates.indptr, rates.indices, cumulative, rates.shape[1]
 

@@ -28,7 +28,7 @@ def kernel():
     tables = baseline_tables(flight)
     counts, steps = baseline(generator, ATOMS, 100.0, *tables)
     ours = simulate(flight, ATOMS, seed=1)[0].populations.sum()
-    theirs = counts[: flight.rates.channels.states].sum()
+    theirs = counts[: flight.channels.states].sum()
     assert abs(ours - theirs) < 5 * np.sqrt(2 * theirs), "the two do not solve the same problem"
     buffer = np.empty(2**12)
 

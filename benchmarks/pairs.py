@@ -11,9 +11,10 @@ from common import aluminium, median_times, report
 from dimusim.atom.species import DIMUONIUM
 from dimusim.atom.states import state_count
 from dimusim.collisions.setup import Collision
+from dimusim.model.outcomes import ABOVE_N_MAX, FIRST_ANNIHILATION, IONIZED
 from dimusim.products.bound_free import PairGrid
 from dimusim.products.breakups import Target
-from dimusim.products.maker import ABOVE_N_MAX, ANNIHILATED, IONIZED, ProductMaker
+from dimusim.products.maker import ProductMaker
 from dimusim.products.shell import shell_table
 
 N_MAX, ATOMS = 10, 2**16
@@ -43,7 +44,7 @@ def products():
         return lambda: maker.make(zeros + sink, state, zeros, zeros > 0, momentum, keys)
 
     jobs = {
-        "annihilation": job(ANNIHILATED, zeros),
+        "annihilation": job(FIRST_ANNIHILATION, zeros),
         "pair from 1S": job(IONIZED, zeros),
         "pair from any state": job(IONIZED, any_state),
         "pair from above n_max": job(ABOVE_N_MAX, zeros),

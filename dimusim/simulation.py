@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dimusim.exact import solver as master_equation
-from dimusim.exact.limit import ample_n_max, find_limit
+from dimusim.exact.limit import find_limit
 from dimusim.model.flight import Flight
 from dimusim.results.atom_events import EVENT_BYTES, EventWriter
 from dimusim.results.converged import ConvergedYields
@@ -23,7 +23,7 @@ from dimusim.support import hdf5
 from dimusim.support.errors import InputError, ModelWarning, RankedWarning
 from dimusim.support.files import PathLike, require_writable
 from dimusim.support.version import __version__
-from dimusim.validity import correction_notes, left_out_warnings, range_warnings
+from dimusim.validity import Verdict, truncation_warnings, verdict
 
 
 def run(
@@ -76,31 +76,31 @@ class ExactSolution(NamedTuple):
     exact: Yields
     converged: ConvergedYields
     spectrum_error: float
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...]  # of the solver; those of the model are the scenario's
 
 
 def solve_exactly(scenario: Scenario, tables: Tables | None = None) -> ExactSolution:
     """Solve the master equation up to n_max, and add the shells above it."""
     flight = plan_flight(scenario, gather_tables(scenario) if tables is None else tables)
     order, n_max = scan_order(scenario), scenario.physics.n_max
-    cautions = scenario_warnings(scenario)
+    unsettled: list[str] = []
 
     solution = master_equation.solve(flight)
     if not solution.is_converged:
         text = f"The integral over the spectrum is only good to {solution.spectrum_error:.0e}."
-        cautions.append(RankedWarning(text, "spectrum not converged", severity=solution.spectrum_error))
-    cautions += left_out_warnings(flight, solution.tallies.depth_populations)
+        unsettled.append(RankedWarning(text, "spectrum not converged", severity=solution.spectrum_error))
+
     exact = Yields(solution.tallies.at_points(order), n_max, _spectrum_error=solution.spectrum_error)
     limit = find_limit(flight, solution.tallies, solution.order).at_points(order)
     converged = ConvergedYields(exact, n_max, limit)
-    return ExactSolution(flight, exact, converged, solution.spectrum_error, tuple(cautions))
+    return ExactSolution(flight, exact, converged, solution.spectrum_error, tuple(unsettled))
 
 
 def solve(
     scenario: Scenario, tables: Tables | None = None, on_events: Callable[[Any], None] | None = None
 ) -> Result:
     """The whole result of a scenario. Its warnings are held in it, and not issued."""
-    solution = solve_exactly(scenario, tables)
+    solution, judged = solve_exactly(scenario, tables), beam_verdict(scenario)
     return Result(
         scenario_setup(scenario),
         scenario=scenario.resolved(),
@@ -111,30 +111,24 @@ def solve(
         converged=solution.converged,
         seeds=(scenario.seed,),
         spectrum_error=solution.spectrum_error,
-        warnings=solution.warnings,
-        notes=tuple(correction_notes(scenario)),
+        warnings=(*judged.warnings, *solution.warnings),
+        notes=judged.notes,
         code_version=__version__,
     )
 
 
 def source_warnings(source: Source) -> list[str]:
-    """For a command that takes one scenario, and no sweep."""
+    """The warning that a [sweep] table is not run, for a command that takes one scenario."""
     text = "This is the base scenario alone. For its [sweep] table, use `dimusim sweep`."
     return [text] if source.has_sweep else []
 
 
-def scenario_warnings(scenario: Scenario) -> list[str]:
-    """The warnings that are known before anything is solved."""
-    cautions, n_max = range_warnings(scenario), scenario.physics.n_max
-    if n_max < (needed := ample_n_max(scenario.beam.initial, n_max)):
-        text = (
-            f"n_max = {n_max} is too small to extrapolate closely: the converged yields lean on the model of "
-            f"the higher shells, and their errors are wider. Better use physics.n_max = {needed} or more."
-        )
-        cautions.append(RankedWarning(text, "not extrapolated", severity=needed - n_max))
-    if keys := scenario.events.written_keys(scenario.monte_carlo):
-        cautions.append(f"Ignored with a beam, and read only by `dimusim propagate`: {', '.join(keys)}.")
-    return cautions
+def beam_verdict(scenario: Scenario) -> Verdict:
+    """The model's verdict on a scenario with a beam, and the keys that a beam does not read."""
+    judged = verdict(scenario)
+    keys = ", ".join(scenario.events.written_keys(scenario.monte_carlo))
+    ignored = [f"Ignored with a beam, and read only by `dimusim propagate`: {keys}."] if keys else []
+    return judged._replace(warnings=(*judged.warnings, *truncation_warnings(scenario), *ignored))
 
 
 def _monte_carlo(

@@ -1,26 +1,33 @@
-"""Where a scenario leaves the model's range, and what its model leaves out."""
+"""Every warning about the model, and a note for each correction that a scenario leaves out.
 
-from collections.abc import Callable
+`run`, `propagate` and the analyses all ask `verdict`, which depends on the scenario and on the atoms' speeds
+alone. So they say the same of the same set-up.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import constants
 
 from dimusim.atom import stark
-from dimusim.atom.species import ALPHA, ELECTRON_MASS_MEV, STABLE, Species
-from dimusim.atom.states import quantum_numbers
+from dimusim.atom.species import ALPHA, ELECTRON_MASS_MEV, Species
 from dimusim.collisions import corrections
 from dimusim.collisions.form_factor_tail import LARGEST_TAIL_SHARE, tail_warning
 from dimusim.collisions.models import BEST_MODEL, BORN, find_model
 from dimusim.collisions.setup import Collision
+from dimusim.exact import solver
+from dimusim.exact.limit import ample_n_max
 from dimusim.matter.composition import Material
 from dimusim.matter.elements import symbol
-from dimusim.model.fields import HBAR_EV_S, seconds_per_um
-from dimusim.model.flight import Flight
+from dimusim.model.medium import Medium
+from dimusim.model.processes import HBAR_EV_S, seconds_per_um
 from dimusim.model.spectrum import beta_of
+from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.scenario import Scenario
-from dimusim.support.arrays import Flags, Floats
-from dimusim.support.errors import RankedWarning, worst_of_each
+from dimusim.support.arrays import Floats
+from dimusim.support.errors import InputError, RankedWarning, SolverError, worst_of_each
 
 SLOWEST_BETA = 0.3
 LARGEST_BORN_COUPLING = 0.3
@@ -31,9 +38,54 @@ _MEAN_2P_RADIUS = 5.0  # in a_B
 _SLOW_SHARE = 0.01  # of the spectrum that may lie outside the range
 _BEST_MODEL_KEY = f'physics.model = "{BEST_MODEL.name}"'
 
+_FAST_SHARE = 0.9  # the quantile of a spectrum at which interference and fields are judged
+_DEPTH_BINS = 8
+
+
+class Speeds(NamedTuple):
+    """The beta gamma at which a beam, or a sample of atoms, is judged."""
+
+    slow: float  # for the range of the collision model
+    median: float  # for the size of the corrections
+    fast: float  # for interference and fields, which grow with the momentum
+
+    @classmethod
+    def of(cls, quantile: Callable[[Floats], Floats]) -> Self:
+        """From the function that gives the beta gamma below which a share of the atoms lies."""
+        return cls(*quantile(np.array([_SLOW_SHARE, 0.5, _FAST_SHARE])).tolist())
+
+
+class Verdict(NamedTuple):
+    warnings: tuple[str, ...]  # where the scenario leaves the model's range
+    notes: tuple[str, ...]  # what its physics leaves out, with the size
+
+
+def verdict(scenario: Scenario, speeds: Speeds | None = None) -> Verdict:
+    """All there is to say about the model, for the scenario's beam or for one of these speeds."""
+    slow, median, fast = speeds or Speeds.of(scenario.beam.spectrum.quantile)
+    warnings = range_warnings(scenario.with_beta_gamma(slow))
+    if scenario.is_coherent:
+        try:
+            warnings += _interference_warnings(scenario.with_beta_gamma(fast))
+        except (InputError, SolverError) as error:  # no reason to lose a result, which may be done by now
+            warnings.append(f"Whether shells mix or interfere could not be judged: {error}")
+    return Verdict(tuple(warnings), tuple(correction_notes(scenario.with_beta_gamma(median))))
+
+
+def truncation_warnings(scenario: Scenario) -> list[str]:
+    """Where the shells above n_max are no small correction."""
+    n_max = scenario.physics.n_max
+    if n_max >= (needed := ample_n_max(scenario.beam.initial, n_max)):
+        return []
+    text = (
+        f"n_max = {n_max} is too small to extrapolate closely: the converged yields lean on the model of "
+        f"the higher shells, and their errors are wider. Better use physics.n_max = {needed} or more."
+    )
+    return [RankedWarning(text, "not extrapolated", severity=needed - n_max)]
+
 
 def range_warnings(scenario: Scenario) -> list[str]:
-    found = list(dict.fromkeys(layer.caution for layer in scenario.layers if layer.caution))
+    found = list(dict.fromkeys(layer.warning for layer in scenario.layers if layer.warning))
     elements = [z for material in _materials(scenario) for z, _ in material.mass_fractions]
     if not elements:
         return found
@@ -91,19 +143,22 @@ def correction_notes(scenario: Scenario) -> list[str]:
 
     A form-factor table whose tail is too small for a warning gets a line too.
     """
-    omitted: list[tuple[str, str, Callable[[Collision], float]]] = []
+    off: list[tuple[str, str, Callable[[Collision], float]]] = []
     if not find_model(scenario.physics.model).all_orders:
-        omitted.append(("multi-photon exchange", _BEST_MODEL_KEY, corrections.multi_photon_cm2))
+        off.append(("multi-photon exchange", _BEST_MODEL_KEY, corrections.multi_photon_cm2))
     if not scenario.physics.target_electrons:
-        omitted.append(
-            ("target electrons", "physics.target_electrons = true", corrections.target_electrons_cm2)
-        )
+        off.append(("target electrons", "physics.target_electrons = true", corrections.target_electrons_cm2))
     lines: list[str] = []
-    if scenario.beam.species.annihilation_lifetime_s is None and scenario.beam.lifetime_s == STABLE:
+    if scenario.beam.species.annihilation_lifetime_s is None and not scenario.beam.annihilates:
         lines.append(
             "Left out: annihilation, whose rate the masses do not tell. Set beam.lifetime, that of 1S."
         )
-    for name, key, change_cm2 in omitted:
+    if scenario.is_coherent and scenario.beam.level_shifts.zeroes_others_unasked:
+        lines.append(
+            "Left out: the shifts of all levels that beam.level_shifts does not name. "
+            'Add others = "computed" to keep them, or others = "none".'
+        )
+    for name, key, change_cm2 in off:
         changes = {
             material.name: relative_change(scenario, material, change_cm2)
             for material in _materials(scenario)
@@ -140,21 +195,6 @@ def relative_change(
 
 
 LARGEST_MIXED_SHARE = 0.01  # of the excited atoms
-_FAST_END = 0.9  # the quantile of a spectrum at which the field is judged
-
-
-def mixing_warnings(flight: Flight, depth_populations: Floats) -> list[str]:
-    """From the exact solver's populations at the edges of the depth bins."""
-    n, bins = quantum_numbers(flight.rates.channels.n_max)[0], flight.depth_bins
-    beta_gamma, found = flight.spectrum.quantile(np.array([_FAST_END]))[0], []
-    for layer, field in enumerate(flight.fields):
-        if field is not None:
-            by_shell = np.bincount(
-                n - 1, depth_populations[layer * bins : (layer + 1) * bins + 1].max(axis=0)
-            )
-            field_v_m = float(np.linalg.norm(field.seen_by_atom_v_m(beta_gamma)))
-            found += shell_mixing(flight.atom.species, field_v_m, by_shell.astype(float), layer + 1)
-    return list(worst_of_each(found))
 
 
 def shell_mixing(species: Species, field_v_m: float, by_shell: Floats, layer_number: int) -> list[str]:
@@ -180,15 +220,14 @@ def shell_mixing(species: Species, field_v_m: float, by_shell: Floats, layer_num
 # only turns the atom about its axis, which shows in a yield only if some field also points across.
 
 _BOHR_MAGNETON_EV_T = constants.value("Bohr magneton in eV/T")
-_SMALL = 0.1  # as a phase in radians, and as a share of the Stark energy of n = 2
+_SMALL_ZEEMAN_TERM = 0.1  # as a phase in radians, and as a share of the Stark energy of n = 2
 
 
-def zeeman_warnings(flight: Flight) -> list[str]:
-    """Judged at the median momentum."""
-    beta_gamma, species = flight.spectrum.quantile(np.array([0.5]))[0], flight.atom.species
+def _zeeman_warnings(scenario: Scenario, beta_gamma: float) -> list[str]:
+    species, layers = scenario.beam.species, scenario.layers
     positive, negative = species.masses_mev
     moment_ev_t = _BOHR_MAGNETON_EV_T * ELECTRON_MASS_MEV * abs(1 / negative - 1 / positive)
-    fields = {layer: field for layer, field in enumerate(flight.fields) if field is not None}
+    fields = {i: layer.field for i, layer in enumerate(layers) if layer.field is not None}
     across_v_m = {layer: np.hypot(*field.seen_by_atom_v_m(beta_gamma)[:2]) for layer, field in fields.items()}
     if not any(across_v_m.values()):
         return []
@@ -196,65 +235,76 @@ def zeeman_warnings(flight: Flight) -> list[str]:
     for layer, field in fields.items():
         zeeman_ev = moment_ev_t * abs(field.magnetic_t[2])
         stark_ev = 3 * species.bohr_radius_cm * constants.centi * across_v_m[layer]
-        angle = zeeman_ev / HBAR_EV_S * seconds_per_um(beta_gamma) * flight.paths_um[layer]
-        if angle > _SMALL and zeeman_ev > _SMALL * stark_ev:
+        path_um = max(layers[layer].thickness_um) * layers[layer].path_per_thickness
+        angle = zeeman_ev / HBAR_EV_S * seconds_per_um(beta_gamma) * path_um
+        if angle > _SMALL_ZEEMAN_TERM and zeeman_ev > _SMALL_ZEEMAN_TERM * stark_ev:
             text = (
                 f"The magnetic field of layer {layer + 1} turns the orbits of {species.name} by {angle:.2g} "
                 "radians about the flight. The model leaves that Zeeman effect out, so the mixing of levels "
                 "by fields across the flight is rough."
             )
             found.append(RankedWarning(text, "Zeeman effect", float(angle)))
-    return list(worst_of_each(found))
+    return found
 
 
-# Where different shells interfere too, which the model leaves out.
-#
-# Shells n and n + 1 keep their phase over hbar c beta gamma / (E_(n+1) - E_n). Their interference averages
-# out only while that is much shorter than the mean free path.
-
-LARGEST_SHARE = 0.1  # of the excited atoms in a foil
+LARGEST_INTERFERING_SHARE = 0.1  # of the excited atoms in a foil
 _SMALLEST_SHARE_OF_BEAM = 1e-6
 
 
-def shell_coherence_warnings(flight: Flight, depth_populations: Floats) -> list[str]:
-    """From the exact solver's populations at the edges of the depth bins. Only for flights with coherence."""
-    if not flight.rates.is_coherent:
-        return []
-    n, bins, found = quantum_numbers(flight.rates.channels.n_max)[0], flight.depth_bins, []
-    beta_gamma = flight.spectrum.quantile(np.array([0.5]))[0]
-    foils = {one: _keeps_phase(flight, one, beta_gamma) for one in set(flight.materials) if not one.is_vacuum}
-    for layer, material in enumerate(flight.materials):
-        if material.is_vacuum or not flight.paths_um[layer]:
-            continue
-        by_shell = np.bincount(n - 1, depth_populations[layer * bins : (layer + 1) * bins + 1].max(axis=0))
-        affected, excited = by_shell[foils[material]].sum(), by_shell[1:].sum()
-        if affected > max(LARGEST_SHARE * excited, _SMALLEST_SHARE_OF_BEAM):
-            text = (
-                f"In layer {layer + 1} ({material.name}) the shells from n = {foils[material].argmax() + 1} "
-                "up keep their phases from one collision to the next, so that they interfere with each "
-                f"other, which the model leaves out. They hold {affected:.1e} of all atoms there: their "
-                "populations, and any yield to that amount, are rough."
-            )
-            found.append(RankedWarning(text, "shells interfere", float(affected)))
+def _interference_warnings(scenario: Scenario) -> list[str]:
+    """Where a field mixes shells, where shells interfere and where the Zeeman term matters, at one speed."""
+    beta_gamma = float(scenario.beam.spectrum.quantile(np.array([0.5]))[0])
+    found = _zeeman_warnings(scenario, beta_gamma)
+    for layer, medium, by_shell in _shell_populations(scenario):
+        if (field := scenario.layers[layer].field) is not None:
+            field_v_m = float(np.linalg.norm(field.seen_by_atom_v_m(beta_gamma)))
+            found += shell_mixing(scenario.beam.species, field_v_m, by_shell, layer + 1)
+        if medium.collisions and max(scenario.layers[layer].thickness_um):
+            found += _shell_interference(medium, beta_gamma, by_shell, layer + 1)
     return list(worst_of_each(found))
 
 
-def _keeps_phase(flight: Flight, material: Material, beta_gamma: float) -> Flags:
-    """For each shell: whether it turns by less than a radian against the next, in a mean free path."""
-    rates, n = flight.rates, np.arange(1, flight.rates.channels.n_max + 1)
-    factors = rates.factors(material, beta_gamma).items()
-    by_state = np.sum(
-        [factor * rates.processes(material)[i].sum(axis=1) for i, factor in factors if i], axis=0
+def _shell_populations(scenario: Scenario) -> Iterator[tuple[int, Medium, Floats]]:
+    """Each layer that the atoms reach, with its medium and the most that each shell holds there.
+
+    A rough solution is enough: Born's rates between populations, without fields, and with all atoms entering
+    the first layer in which any are born. It needs no tables for one more velocity.
+    """
+    first = 0 if scenario.beam.produced is None else int(np.flatnonzero(scenario.beam.produced)[0])
+    rough = replace(
+        scenario.with_physics(model=BORN.name, coherence=False),
+        beam=replace(scenario.beam, produced=None),
+        layers=tuple(
+            replace(one, field=None, thickness_um=(max(one.thickness_um),)) for one in scenario.layers[first:]
+        ),
+        database=None if find_model(scenario.physics.model).all_orders else scenario.database,
+        depth_bins=_DEPTH_BINS,
     )
-    collisions_per_um = np.bincount(quantum_numbers(len(n))[0] - 1, by_state) / n**2
-    distance_ev = np.array([1e3 * flight.atom.species.line_energy_kev(k + 1, k) for k in n.tolist()])
-    return distance_ev / HBAR_EV_S * seconds_per_um(beta_gamma) < collisions_per_um
+    flight = plan_flight(rough, gather_tables(rough))
+    populations = solver.solve(flight).tallies.depth_populations
+    for i, medium in enumerate(flight.media):
+        inside = populations[i * _DEPTH_BINS : (i + 1) * _DEPTH_BINS + 1]
+        yield first + i, medium, flight.basis.by_shell(inside.max(axis=0))
 
 
-def left_out_warnings(flight: Flight, depth_populations: Floats) -> list[str]:
-    """Where a field mixes shells, where shells interfere, and where the orbital Zeeman term matters."""
-    return [
-        *mixing_warnings(flight, depth_populations),
-        *shell_coherence_warnings(flight, depth_populations),
-        *zeeman_warnings(flight),
-    ]
+def _shell_interference(medium: Medium, beta_gamma: float, by_shell: Floats, layer_number: int) -> list[str]:
+    """A warning if many excited atoms are in shells that interfere with each other.
+
+    Shells n and n + 1 keep their phase over hbar c beta gamma / (E_(n+1) - E_n). Their interference averages
+    out only while that is much shorter than the mean free path.
+    """
+    basis = medium.channels.basis
+    rates = [factor * medium.rates[i].sum(axis=1) for i, factor in medium.factors(beta_gamma).items() if i]
+    collisions_per_um = basis.by_shell(np.sum(rates, axis=0)) / np.arange(1, basis.n_max + 1) ** 2
+    distance_ev = np.array([1e3 * medium.atom.species.line_energy_kev(n + 1, n) for n in basis.shells])
+    keeps_phase = distance_ev / HBAR_EV_S * seconds_per_um(beta_gamma) < collisions_per_um
+    affected, excited = by_shell[keeps_phase].sum(), by_shell[1:].sum()
+    if affected <= max(LARGEST_INTERFERING_SHARE * excited, _SMALLEST_SHARE_OF_BEAM):
+        return []
+    text = (
+        f"In layer {layer_number} ({medium.material.name}) the shells from n = {keeps_phase.argmax() + 1} "
+        "up keep their phases from one collision to the next, so that they interfere with each "
+        f"other, which the model leaves out. They hold {affected:.1e} of all atoms there: their "
+        "populations, and any yield to that amount, are rough."
+    )
+    return [RankedWarning(text, "shells interfere", float(affected))]

@@ -32,17 +32,15 @@ def test_a_leak_in_the_generator(leak, monkeypatch):
 
 @pytest.mark.parametrize("leak", LEAKS)
 @pytest.mark.parametrize(
-    ("owner", "name", "product_cost", "largest_ladder"),
+    ("owner", "name", "largest_dense"),
     [
-        (exponential, "mixture", 0, 700),
-        (exponential.Squaring, "advance", np.inf, 700),
-        (exponential.Squaring, "_apply", np.inf, 700),
-        (exponential.Krylov, "advance", np.inf, 0),
+        (exponential.Squaring, "advance", 700),
+        (exponential.Squaring, "_apply", 700),
+        (exponential.Krylov, "advance", 0),
     ],
 )
-def test_a_leak_in_the_solution(owner, name, product_cost, largest_ladder, leak, monkeypatch):
-    monkeypatch.setattr(exponential.Propagator, "_product_cost", lambda *_: product_cost)
-    monkeypatch.setattr(exponential, "LARGEST_DENSE", largest_ladder)
+def test_a_leak_in_the_solution(owner, name, largest_dense, leak, monkeypatch):
+    monkeypatch.setattr(exponential, "LARGEST_DENSE", largest_dense)
     spoil(monkeypatch, owner, name, lambda moved: moved * (1 - leak))
     with pytest.raises(SolverError, match="do not sum to 1"):
         dimusim.run(foil())

@@ -125,10 +125,9 @@ def test_the_density_matrix_stays_positive(layers, initial, atom):
 
 
 @pytest.mark.parametrize("seed", [0, 8, 20])
-def test_the_three_exponentials_agree(seed, monkeypatch):
+def test_the_two_exponentials_agree(seed, monkeypatch):
     scenario = random_scenario(seed, atoms=0)
     by_cheapest = exact(scenario, physics__coherence=True)
-    monkeypatch.setattr(exponential.Propagator, "_product_cost", lambda *_: np.inf)
     for krylov_cost in (0, np.inf):
         monkeypatch.setattr(exponential.Propagator, "_krylov_cost", lambda *_, cost=krylov_cost: cost)
         assert_same_yields(exact(scenario, physics__coherence=True), by_cheapest, atol=1e-10)

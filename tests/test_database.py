@@ -135,7 +135,7 @@ def test_the_cache_is_used_until_the_code_changes(empty_cache, monkeypatch):
     dimusim.cross_section_table("Al", 2)
     monkeypatch.setattr(cache, "build_tables", None)
     assert_close(dimusim.cross_section_table("Al", 2, beta=0.5).total[0], 4 * 2.091053052e-21, rtol=1e-8)
-    monkeypatch.setattr(cache, "code_fingerprint", lambda module: "a later release")
+    monkeypatch.setattr("dimusim.support.cache.code_fingerprint", lambda module: "a later release")
     with pytest.raises(TypeError, match="not callable"):
         dimusim.cross_section_table("Al", 2)
 

@@ -74,7 +74,7 @@ def test_any_field_against_the_dense_equation(magnetic, electric, log_size, log_
     with_source = np.block([[generator, rho[:, None]], [np.zeros((1, len(rho) + 1))]])
     propagator = expm(with_source * length_um)
 
-    gap = FieldGap(atom, 3, field, beta_gamma)
+    gap = FieldGap(atom, field, beta_gamma)
     for method, expected, size in (
         (gap.advance, propagator[:-1, :-1] @ rho, 1),
         (gap.produce, propagator[:-1, -1], length_um),
@@ -107,7 +107,7 @@ def test_two_level_stark_quenching(tesla):
     expected = np.abs(np.exp(-0.5j * (s + p) * x) * coupling / rabi * np.sin(rabi * x)) ** 2
 
     start = [np.zeros((1, 1, 1), complex), np.diag([1.0 + 0j, 0, 0, 0])[None]]
-    shells, _ = FieldGap(atom, 2, Field((0, tesla, 0)), beta_gamma).advance(start, x)
+    shells, _ = FieldGap(atom, Field((0, tesla, 0)), beta_gamma).advance(start, x)
     assert_close(shells[1][:, 0, 1:, 1:].trace(axis1=1, axis2=2).real, expected, rtol=1e-4, atol=1e-15)
 
 
@@ -118,13 +118,13 @@ def test_a_parabolic_state_ionises_at_its_own_rate():
     start = [np.zeros((1, 1, 1)), np.zeros((1, 4, 4)), np.outer(state, state)[None]]
     hartree_per_um = stark.hartree_ev(HYDROGEN) / HBAR_C_EV_UM
     rate = stark.field_ionization_rates(3, 0, field)[0] * hartree_per_um
-    gap = FieldGap(atom, 3, Field(electric_v_m=(0, 0, field * stark.atomic_field_v_m(HYDROGEN))), 1.0)
+    gap = FieldGap(atom, Field(electric_v_m=(0, 0, field * stark.atomic_field_v_m(HYDROGEN))), 1.0)
     assert_close(gap.advance(start, np.array([1 / rate]))[1][0, 0, IONIZED], 1 - np.exp(-1), rtol=2e-3)
 
 
 @pytest.mark.parametrize(("species", "tesla"), [(DIMUONIUM, 3.8), (DIMUONIUM, 1e4), (HYDROGEN, 1e-3)])
 def test_many_shells_stay_positive_and_lose_nothing(species, tesla):
-    gap = FieldGap(free_atom(species, 7), 7, Field((0.6 * tesla, 0.8 * tesla, 0)), 300.0)
+    gap = FieldGap(free_atom(species, 7), Field((0.6 * tesla, 0.8 * tesla, 0)), 300.0)
     shells, counters = gap.advance(random_shells(7, 2), np.geomspace(1e-6, 1e10, 9))
     alive = sum(shell.trace(axis1=2, axis2=3).real for shell in shells)
     assert_close(alive + counters[..., : Channels(7).sinks].sum(axis=-1), 1, atol=1e-10)

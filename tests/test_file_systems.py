@@ -91,7 +91,7 @@ def test_the_count_of_cores_obeys_a_containers_quota(monkeypatch):
 
 ORPHANS = """
 import os, time
-from dimusim.parallel.local import local_pool
+from dimusim.parallel.workers import local_pool
 with local_pool(1) as (pool, _):
     # As on Windows, where a process goes on naming its dead parent.
     pool.submit(exec, f"import os; os.getppid = lambda: {os.getpid()}").result()

@@ -18,9 +18,9 @@ def flight(geometry, vertex, direction):
     """[(layer, path)], with a turning layer's halves joined; and whether it leaves by the last face."""
     vertex, direction = np.array([vertex], float), np.array([direction], float) / np.linalg.norm(direction)
     legs = []
-    for leg in geometry.legs(vertex, direction):
-        earlier = legs.pop()[1] if legs and legs[-1][0] == leg.layer else 0
-        legs.append((leg.layer, earlier + leg.path_um[0]))
+    for leg in geometry.segments(vertex, direction, np.ones(len(vertex), bool)):
+        earlier = legs.pop()[1] if legs and legs[-1][0] == leg.place else 0
+        legs.append((leg.place, earlier + leg.length_um[0]))
     return legs, bool(geometry.reaches_last_face(vertex, direction)[0])
 
 
@@ -90,6 +90,6 @@ def test_an_atom_on_the_last_face_has_left_through_it():
 
 def test_each_leg_has_random_numbers_of_its_own():
     vertex, direction = np.array([[20.0, 0, 0]] * 2), np.array([[-1.0, 0, 0], [1, 0, 0]])
-    legs = list(Stack("cylinders", 2.0, np.ones(3)).legs(vertex, direction))
-    assert [leg.layer for leg in legs] == [3, 2, 1, 0, AHEAD, AHEAD, 0, 1, 2, 3]
+    legs = list(Stack("cylinders", 2.0, np.ones(3)).segments(vertex, direction, np.ones(len(vertex), bool)))
+    assert [leg.place for leg in legs] == [3, 2, 1, 0, AHEAD, AHEAD, 0, 1, 2, 3]
     assert len({leg.number for leg in legs}) == len(legs)

@@ -72,7 +72,7 @@ def test_a_damaged_or_stale_numba_cache_is_not_used(installation, empty_cache):
     assert python(KEYS, installation.parent) == original
 
     # An upgrade that keeps the file's size and time, which is all that numba itself looks at.
-    source = installation / "montecarlo" / "streams.py"
+    source = installation / "support" / "hashing.py"
     stamp = source.stat()
     source.write_text(source.read_text().replace("0x9E3779B97F4A7C15", "0x9E3779B97F4A7C17"))
     os.utime(source, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))

@@ -11,6 +11,7 @@ from dimusim.montecarlo import births, counting, jumps, streams
 from dimusim.montecarlo.atoms import COLLISION, DECAY
 from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.source import read_source
+from dimusim.support.hashing import uniform
 from helpers import assert_close, python, stack
 from random_scenarios import random_scenario
 
@@ -25,13 +26,11 @@ def flight():
 
 def table_and_rates(flight, layer):
     """The alias table at one momentum, and the rates[state, state or sink, cause] that it should hold."""
-    material, channels = flight.materials[layer], flight.rates.channels
+    medium, channels = flight.media[layer], flight.channels
     rates = np.zeros((channels.states, channels.states + channels.sinks, 2))
-    for index, factor in flight.rates.factors(material, 3.0).items():
-        rates[..., COLLISION if index else DECAY] += (
-            factor * flight.rates.processes(material)[index].toarray()
-        )
-    return jumps.jump_table(flight.rates, material, 3.0), rates
+    for index, factor in medium.factors(3.0).items():
+        rates[..., COLLISION if index else DECAY] += factor * medium.rates[index].toarray()
+    return jumps.jump_table(medium, 3.0), rates
 
 
 @pytest.mark.parametrize("layer", [0, 1])
@@ -57,7 +56,7 @@ def test_alias_tables_hold_the_rates(flight):
 
 @given(st.one_of(st.sampled_from([0, 2**64 - 1]), st.integers(0, 2**64 - 1)))
 def test_uniform_and_exponential(bits):
-    u = streams.uniform(np.uint64(bits))
+    u = uniform(np.uint64(bits))
     assert 0 < u < 1
     assert_close(streams.exponential(np.uint64(bits)), -np.log(u), rtol=2e-15)
 

@@ -58,7 +58,7 @@ def test_eliminating_even_l_solves_the_same_system(scenario, unknowns, monkeypat
     flight, sizes, lu = flight_of(scenario), [], exponential._lu
     monkeypatch.setattr(exponential, "_lu", lambda matrix: sizes.append(len(matrix)) or lu(matrix))
     space = state_space(flight)
-    generator, active = space.generator(flight.materials[0], 3.0), space.layout.active
+    generator, active = space.generator(flight.media[0], 3.0), space.layout.active
     v = np.random.default_rng(1).random(active)
     solved = exponential.factorise(generator, space.layout, 50.0)(v)
     assert_close(solved, np.linalg.solve(np.eye(active) - 50 * generator[:active], v), rtol=1e-12)
@@ -68,9 +68,7 @@ def test_eliminating_even_l_solves_the_same_system(scenario, unknowns, monkeypat
 @pytest.mark.parametrize("beta_gamma", [3.0, None])
 def test_a_jump_table_does_not_depend_on_how_many_rows_are_made_at_once(beta_gamma, monkeypatch):
     flight = flight_of(foil())
-    whole = jumps.jump_table(flight.rates, flight.materials[0], beta_gamma)
+    whole = jumps.jump_table(flight.media[0], beta_gamma)
     monkeypatch.setattr(jumps, "_ROWS_AT_ONCE", 8)
-    for ours, theirs in zip(
-        jumps.jump_table(flight.rates, flight.materials[0], beta_gamma), whole, strict=True
-    ):
+    for ours, theirs in zip(jumps.jump_table(flight.media[0], beta_gamma), whole, strict=True):
         assert np.array_equal(ours, theirs)

@@ -4,8 +4,9 @@ from scipy import constants, integrate, linalg
 
 import dimusim
 from dimusim.atom.species import DIMUONIUM
+from dimusim.atom.states import all_states
 from dimusim.exact import exponential
-from dimusim.model.processes import radiative_decays
+from dimusim.model.processes import FreeAtom
 from helpers import OUTCOMES, assert_close, assert_same_yields, foil, reference, stack
 from random_scenarios import random_scenario
 
@@ -54,8 +55,9 @@ def test_the_cascade_from_2p():
 
 
 def test_radiative_rates_scale_from_hydrogen_and_do_not_depend_on_m():
-    decays, states = radiative_decays(DIMUONIUM, 4), dimusim.cross_section_table("H", 4).states
-    totals = np.bincount(decays.upper, decays.rate_per_s) * 2 / constants.value("muon-electron mass ratio")
+    states, atom = all_states(4), FreeAtom(DIMUONIUM, np.inf, np.zeros((4, 4)))
+    per_s = atom.rates[:, : len(states)].sum(axis=1) * constants.c / constants.micro
+    totals = per_s * 2 / constants.value("muon-electron mass ratio")
     hydrogen = {(3, 0): 6.317e6, (3, 1): 1.898e8, (3, 2): 6.469e7, (4, 3): 1.380e7}
     for state, total in zip(states, totals, strict=True):
         if state[:2] in hydrogen:
@@ -72,13 +74,10 @@ def test_against_a_dense_exponential_of_the_public_table():
 
 
 @pytest.mark.parametrize("seed", [0, 4, 8, 16, 20, 24])
-def test_the_three_exponentials_agree(seed, monkeypatch):
-    by_cheapest = dimusim.run(random_scenario(seed, atoms=0)).exact
-    monkeypatch.setattr(exponential.Propagator, "_product_cost", lambda *_: np.inf)
-    by_ladder = dimusim.run(random_scenario(seed, atoms=0)).exact
-    assert_same_yields(by_cheapest, by_ladder, rtol=1e-10, atol=1e-15)
+def test_the_two_exponentials_agree(seed, monkeypatch):
+    by_squaring = dimusim.run(random_scenario(seed, atoms=0)).exact
     monkeypatch.setattr(exponential, "LARGEST_DENSE", 0)
-    assert_same_yields(dimusim.run(random_scenario(seed, atoms=0)).exact, by_ladder, atol=1e-10)
+    assert_same_yields(dimusim.run(random_scenario(seed, atoms=0)).exact, by_squaring, atol=1e-10)
 
 
 def test_a_foil_in_slices_is_the_same_foil():
@@ -155,11 +154,11 @@ def test_spectra_against_adaptive_quadrature(spectrum, density, ends):
     assert 0 < result.spectrum_error < 1e-6
 
 
-@pytest.mark.parametrize("largest_ladder", [700, 0])
+@pytest.mark.parametrize("largest_dense", [700, 0])
 @pytest.mark.parametrize("beam", [{}, {"produced_in": 1, "atom": "pionium", "initial": "nS"}])
 @pytest.mark.parametrize("layer", [("Al", "1 nm"), ("Pb", "1 m"), ("vacuum", "100 m"), ("Al", "0 um")])
-def test_extremes(layer, beam, largest_ladder, monkeypatch):
-    monkeypatch.setattr(exponential, "LARGEST_DENSE", largest_ladder)
+def test_extremes(layer, beam, largest_dense, monkeypatch):
+    monkeypatch.setattr(exponential, "LARGEST_DENSE", largest_dense)
     result = dimusim.run(foil(*layer, atoms=10_000, **beam))
     assert all(np.all(np.isfinite(values) & (values >= 0)) for values in result.exact._tallies)
     for yields in (result.exact, result.monte_carlo, result.converged):

@@ -109,13 +109,13 @@ def test_two_spellings_of_one_material(typed, same):
 )
 def test_real_formulas_pass_in_silence(formula):
     composition = find_composition(formula)
-    assert (composition.name, composition.cautions) == (formula, ())
+    assert (composition.name, composition.warnings) == (formula, ())
     assert set(shares(formula)) == set(re.findall("[A-Z][a-z]?", formula))
 
 
 @pytest.mark.parametrize("text", ["C2H5OH", "Ca48", "NbTi", "CU", "NO", "Al2", "HV", "NaCI"])
 def test_a_second_reading_gets_a_caution(text):
-    assert repr(text) in find_composition(text).cautions[0]
+    assert repr(text) in find_composition(text).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -169,7 +169,7 @@ def test_only_a_slip_in_spelling_gets_an_offer(text, offer):
 def test_every_name_reads_back_as_itself_with_shares_that_sum_to_one():
     for name in known_names():
         composition = find_composition(name)
-        assert (composition.name, composition.cautions if "ICRP" not in name else ()) == (name, ())
+        assert (composition.name, composition.warnings if "ICRP" not in name else ()) == (name, ())
         assert sum(composition.nuclides.values()) == pytest.approx(1, abs=1e-9), name
 
 

@@ -28,7 +28,7 @@ def flight_of(scenario):
 
 def tables_of(flight):
     beta_gamma = flight.spectrum.beta_gamma if isinstance(flight.spectrum, Line) else None
-    return [jump_table(flight.rates, material, beta_gamma) for material in flight.materials]
+    return [jump_table(medium, beta_gamma) for medium in flight.media]
 
 
 def keys_of(atoms):
@@ -53,7 +53,7 @@ def eikonal_spectrum():
 def test_every_jump_is_that_of_the_plain_version(scenario):
     flight, count = flight_of(scenario), 800  # more than one batch
     atoms, _ = beam_atoms(flight, keys_of(count))
-    crossing, fast = crossings(flight)(), []
+    crossing, fast = crossings(flight.media, getattr(flight.spectrum, "beta_gamma", None))(), []
     for layer, path_um in enumerate(flight.paths_um.tolist()):
         jumps = crossing.cross(atoms, layer, path_um, layer, Recording())
         rows = zip(jumps.atom, jumps.position_um, jumps.before, jumps.after, jumps.cause, strict=True)
@@ -83,7 +83,7 @@ def glowing(scanned, **beam):
 
 def plain_squares(flight, atoms):
     """[line], [layer, line] and [bin, line], by counting each atom's photons."""
-    channels, layers, bins = flight.rates.channels, len(flight.materials), flight.depth_bins
+    channels, layers, bins = flight.channels, len(flight.media), flight.depth_bins
     shell = [n for n in range(1, channels.n_max + 1) for _ in range(n * n)]
     squares = [np.zeros((cells, len(channels.lines)), int) for cells in (1, layers, layers * bins)]
     for jumps, _ in plain_histories(flight, atoms):
@@ -113,5 +113,5 @@ def test_squared_photon_counts_are_those_of_the_atoms(scenario, monkeypatch):
         assert np.array_equal(squares.total[point], total)
         assert np.array_equal(squares.layers[point], layers)
     assert np.array_equal(squares.depth, depth)
-    photons = tallies.counters[-1, :, flight.rates.channels.sinks :]
+    photons = tallies.counters[-1, :, flight.channels.sinks :]
     assert photons.sum() < depth.sum() < layers.sum() < total.sum()  # so every kind of pair has occurred

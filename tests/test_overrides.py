@@ -54,13 +54,13 @@ def test_a_spin_survives_a_later_atom(cli):
 
 def test_a_table_of_level_shifts_belongs_to_its_atom():
     def shifts(written, overrides):
-        return read_source(foil(level_shifts=written), overrides).parse().beam.level_shifts
+        return read_source(foil(level_shifts=written), overrides).parse().beam.level_shifts.resolved()
 
     table = {"2S": "1 eV"}
     assert shifts(table, {"beam.atom": "pi-K"}) == "computed"
     assert shifts("none", {"beam.atom": "pi-K"}) == "none"
-    assert shifts(table, {"beam.atom": "dimuonium"}) == {(2, 0): 1.0}
-    assert shifts(table, {"beam.atom": "pi-K", "beam.level_shifts.3S": "2 eV"}) == {(3, 0): 2.0}
+    assert shifts(table, {"beam.atom": "dimuonium"}) == table
+    assert shifts(table, {"beam.atom": "pi-K", "beam.level_shifts.3S": "2 eV"}) == {"3S": "2 eV"}
 
 
 def test_a_part_of_a_value_is_set_after_the_whole():

@@ -11,6 +11,7 @@ from dimusim import simulation
 from dimusim.results.statistics import GeometricPhotonCounts, PhotonCounts
 from dimusim.results.yields import pulls
 from dimusim.scenario.source import read_source
+from dimusim.validity import Verdict
 from helpers import DATA, assert_close, foil, stack
 
 PHOTONS = np.arange(30)
@@ -66,7 +67,7 @@ def runs():
     solution = simulation.solve_exactly(scenario)
     with pytest.MonkeyPatch.context() as patch:  # it is the same for every seed
         patch.setattr(simulation, "solve_exactly", lambda *_: solution)
-        patch.setattr(simulation, "correction_notes", lambda _: [])
+        patch.setattr(simulation, "beam_verdict", lambda _: Verdict((), ()))
         return [simulation.solve(replace(scenario, seed=seed)) for seed in range(120)]
 
 

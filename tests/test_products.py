@@ -12,9 +12,10 @@ import dimusim
 from dimusim.atom.species import DIMUONIUM, HYDROGEN, MUON_MASS_MEV, PI_K, PIONIUM, find_species
 from dimusim.collisions.setup import Collision
 from dimusim.model import outcomes
+from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED
 from dimusim.products import maker
 from dimusim.products.breakups import Target
-from dimusim.products.maker import ABOVE_N_MAX, ANNIHILATED, CONSTITUENT_DECAY, IONIZED, ProductMaker
+from dimusim.products.maker import ProductMaker
 from helpers import assert_close
 
 N_MAX, FOIL, VACUUM = 3, 0, 1
@@ -36,7 +37,7 @@ def make(*arguments, species=DIMUONIUM, **keywords):
 
 def mixed_rows(species, count, size_mev, seed):
     random = np.random.default_rng(seed)
-    sinks = [-1, IONIZED, ABOVE_N_MAX] + [CONSTITUENT_DECAY, ANNIHILATED, ANNIHILATED + 2] * (
+    sinks = [-1, IONIZED, ABOVE_N_MAX] + [CONSTITUENT_DECAY, FIRST_ANNIHILATION, FIRST_ANNIHILATION + 2] * (
         species != HYDROGEN
     )
     sink, momentum = random.choice(sinks, count), size_mev * random.normal(size=(count, 3))
@@ -46,7 +47,7 @@ def mixed_rows(species, count, size_mev, seed):
 
 def test_the_sinks_are_the_transports():
     theirs = outcomes.IONIZED, outcomes.ABOVE_N_MAX, outcomes.CONSTITUENT_DECAY, outcomes.FIRST_ANNIHILATION
-    assert theirs == (maker.IONIZED, maker.ABOVE_N_MAX, maker.CONSTITUENT_DECAY, maker.ANNIHILATED)
+    assert theirs == (maker.IONIZED, maker.ABOVE_N_MAX, maker.CONSTITUENT_DECAY, maker.FIRST_ANNIHILATION)
 
 
 @settings(max_examples=15)
@@ -140,7 +141,7 @@ def test_a_field_gives_a_slow_pair_and_no_kick_across():
 def test_annihilation_is_isotropic(species, is_para, codes):
     from particle import Particle
 
-    products = make(ANNIHILATED, [0, 0, 0], 50_000, is_para=is_para, species=species)
+    products = make(FIRST_ANNIHILATION, [0, 0, 0], 50_000, is_para=is_para, species=species)
     assert np.all(products.pdg_id.reshape(-1, 2) == codes)
     assert_close(products.mass_mev[:2], [Particle.from_pdgid(code).mass for code in codes], 1e-6)
     first = products.four_momentum_mev[::2, :3]

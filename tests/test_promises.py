@@ -27,9 +27,9 @@ from helpers import DATA, ROOT, assert_close, foil, python
 
 FORMATS = DATA / "formats"
 LAYERS = [
-    *("support", "inputs", "parallel", "atom", "formfactors", "matter", "collisions", "products", "database"),
-    *("model", "exact", "montecarlo", "scenario", "validity", "results", "cross_sections", "pair_momenta"),
-    *("simulation", "events", "plots", "analysis", "plot", "cli", "__main__"),
+    *("support", "inputs", "parallel", "atom", "formfactors", "matter", "collisions", "database", "model"),
+    *("products", "exact", "montecarlo", "scenario", "validity", "results", "cross_sections"),
+    *("pair_momenta", "simulation", "events", "plots", "analysis", "plot", "cli", "__main__"),
 ]
 
 

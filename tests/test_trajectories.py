@@ -193,7 +193,7 @@ def test_a_point_of_a_scan_has_the_histories_of_a_run_of_its_own(scanned, born):
 
 def test_squared_photon_counts_are_those_of_the_atoms():
     flight, count = flight_of(scanned_stack(2, [0.25, 1])), 20_000
-    channels, squares = flight.rates.channels, solver.simulate(flight, count, seed=2)[1]
+    channels, squares = flight.channels, solver.simulate(flight, count, seed=2)[1]
     keys = streams.atom_keys(streams.seed_words(2), np.arange(count))
     for point, thickness_um in enumerate(flight.scan_um):
         own = replace(flight, paths_um=np.where(np.arange(5) == 2, thickness_um, flight.paths_um))

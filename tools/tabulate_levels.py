@@ -1,4 +1,4 @@
-"""Calculate dimusim/transport/rydberg/levels.npz: Born cross sections and radiative rates between levels.
+"""Calculate dimusim/model/levels.npz: Born cross sections and radiative rates between levels.
 
 Each initial level has the alignment of `levels.alignment`, and final states are summed over m.
 It takes a minute: python tools/tabulate_levels.py

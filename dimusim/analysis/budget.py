@@ -95,7 +95,7 @@ INTERFERENCE = Correction(
 
 @dataclass
 class CorrectionParts:
-    """Arrays run over the scan."""
+    """The parts of a budget for the corrections that are left out. Arrays run over the scan."""
 
     parts: dict[str, Floats] = field(default_factory=dict)
     origins: dict[str, str] = field(default_factory=dict)
@@ -108,15 +108,13 @@ class CorrectionParts:
 def correction_parts(scenario: Scenario, observable: Observable, value: Floats) -> CorrectionParts:
     """`value` is the scenario's own converged yield."""
     found, variations = CorrectionParts(), Variations()
-    left_out = [
-        one for one in (MULTI_PHOTON, TARGET_ELECTRONS, INTERFERENCE) if not one.is_included(scenario)
-    ]
+    missing = [one for one in (MULTI_PHOTON, TARGET_ELECTRONS, INTERFERENCE) if not one.is_included(scenario)]
     n_max = scenario.physics.n_max
     uncorrected = {n_max: value}
     solved: list[Correction] = []
     last: ConvergedYields | None = None
     estimated = np.zeros(len(value))
-    for correction in tracked(left_out, "Corrections"):
+    for correction in tracked(missing, "Corrections"):
         try:
             corrected = _corrected(scenario, [correction], observable)
         except InputError as obstacle:
@@ -141,12 +139,12 @@ def correction_parts(scenario: Scenario, observable: Observable, value: Floats) 
     found.reach = (
         (1 + _ERROR_OF_SHIFT) * np.abs(observable.value(last) - value) + observable.error(last) + estimated
     )
-    found.full_value = observable.value(last) if solved == left_out else None
+    found.full_value = observable.value(last) if solved == missing else None
     return found
 
 
 def with_named_screening(scenario: Scenario, name: str) -> Scenario | None:
-    """None if the model does not reach the heaviest element."""
+    """The scenario with this screening, or None if it does not reach the heaviest element."""
     try:
         return scenario.with_screening(ScreeningChoice(NamedScreening(name))).checked()
     except InputError:
@@ -299,14 +297,14 @@ def budget_of(
         SCREENING: f"the range over {', '.join(judged)}",
     }
 
-    left_out = correction_parts(scenario, observable, value)
-    variations.keep(*left_out.warnings)
-    parts |= left_out.parts
-    origins |= left_out.origins
-    if left_out.reach is not None:
+    corrected = correction_parts(scenario, observable, value)
+    variations.keep(*corrected.warnings)
+    parts |= corrected.parts
+    origins |= corrected.origins
+    if corrected.reach is not None:
         # Shifts of one sign add linearly, and so reach further than their sum in quadrature.
         covered = sum(part**2 for part in parts.values())
-        parts[TOGETHER] = np.sqrt(np.maximum(left_out.reach**2 - covered, 0))
+        parts[TOGETHER] = np.sqrt(np.maximum(corrected.reach**2 - covered, 0))
         origins[TOGETHER] = "what the total still needs to reach the value with all of them"
 
     moved = {entry.path: (entry, f"moved by +- {entry.written}") for entry in inputs}
@@ -329,7 +327,7 @@ def budget_of(
         parts=parts,
         layer=layer,
         origins=origins,
-        full_value=left_out.full_value,
+        full_value=corrected.full_value,
     )
 
 

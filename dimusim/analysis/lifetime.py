@@ -131,9 +131,8 @@ class _BreakupCurve:
         return float(converged["breakup"][0]), float(converged.error("breakup")[0])
 
     def warn(self, lifetime_fs: float | None) -> None:
-        """Issue the warnings so far, and all those that a run with this lifetime gives."""
-        if lifetime_fs is not None:
-            self._variations.judge_in_depth(self._scenario(lifetime_fs))
+        """Issue the warnings so far, and those of a run with this lifetime, or else of the scenario."""
+        self._variations.judge(self._base if lifetime_fs is None else self._scenario(lifetime_fs))
         issue_warnings(self._variations.warnings)
 
     def _scenario(self, lifetime_fs: float) -> Scenario:

@@ -183,13 +183,11 @@ def optimize(
     )
     result = solve(chosen)
     budget = replace(budget_of(chosen, result, key, variations), thickness_um=np.array([best.thickness_um]))
-    remarks = lone_repeat_notes(base, goal.layers)
-    remarks += dict.fromkeys(line for _, variant in found for line in correction_notes(variant))
+    notes = lone_repeat_notes(base, goal.layers)
+    notes += dict.fromkeys(line for _, variant in found for line in correction_notes(variant))
     numbers = tuple(i + 1 for i in goal.layers)
     candidates = tuple(one for one, _ in found)
-    optimum = Optimum(
-        key, target, numbers[0], candidates, budget, tuple(remarks), numbers, variations.warnings
-    )
+    optimum = Optimum(key, target, numbers[0], candidates, budget, tuple(notes), numbers, variations.warnings)
     if path is not None:
         replace(result, optimum=optimum, notes=(), warnings=variations.warnings).save(path)
     issue_warnings(variations.warnings)
@@ -228,6 +226,7 @@ def _candidate(
     else:
         search = PointSearch(lambda thickness_um: float(yields(np.array([thickness_um]))[0]), *range_um)
     found = search.maximum() if goal.target is None else search.crossing(goal.target)
+    variations.judge(scenario.with_thickness(goal.layers, found.thickness_um))
     materials = [scenario.layers[i].material for i in goal.layers]
     density_g_cm3 = float(np.mean([material.density_g_cm3 for material in materials]))
     return Candidate(

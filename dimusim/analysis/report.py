@@ -63,11 +63,11 @@ def _budget_section(budget: Budget | None, shown_warnings: Sequence[str]) -> dic
     drawing: dict[str, Callable[..., object]] = {
         f"The uncertainty of {budget.key}, part by part": partial(draw_budget, budget)
     }
-    remarks = "\n".join(f"Warning: {text}" for text in budget.warnings if text not in shown_warnings)
+    notes = "\n".join(f"Warning: {text}" for text in budget.warnings if text not in shown_warnings)
     whole = budget_headline(budget, int(budget.thickness_um.argmax()))
     return {
         "whole_error": as_html([Heading(f"With the whole uncertainty budget: {whole}")]),
-        "budget": as_html([*budget_blocks(budget, 10), remarks]),
+        "budget": as_html([*budget_blocks(budget, 10), notes]),
         "budget_figures": list(_figures(drawing)),
     }
 
@@ -77,7 +77,7 @@ def _sections(data: _Data) -> dict[str, object]:
         return _result_sections(data) if isinstance(data, Result) else _sweep_sections(data)
     return {
         "headline": as_html([Heading(propagation_headline(data))]),
-        "cautions": [*data.warnings, *data.notes],
+        "warnings": [*data.warnings, *data.notes],
         "scenario": as_html([propagation_setup_table(data)]),
         "comparison": "",
         "yields": as_html([*propagation_tables(data, None, 10), "\n".join(propagation_notes(data))]),
@@ -92,7 +92,7 @@ def _result_sections(result: Result) -> dict[str, object]:
     ]
     return {
         "headline": as_html(map(Heading, headlines)),
-        "cautions": [*result.warnings, *result.notes, *(optimum.remarks if optimum else ())],
+        "warnings": [*result.warnings, *result.notes, *(optimum.remarks if optimum else ())],
         "scenario": as_html([result_setup_table(result)]),
         "comparison": as_html([candidates_table(optimum)] if optimum else []),
         "yields": as_html([*result_tables(result, None, 10), "\n".join(result_checks(result))]),
@@ -103,7 +103,7 @@ def _sweep_sections(sweep: Sweep) -> dict[str, object]:
     axes = Table((), [(name, "; ".join(labels)) for name, labels in sweep.axes.items()], "Varied")
     return {
         "headline": as_html([Heading(f"A sweep of {len(sweep.results)} points")]),
-        "cautions": [*sweep.warnings, *sweep_notes(sweep)],
+        "warnings": [*sweep.warnings, *sweep_notes(sweep)],
         "scenario": as_html([result_setup_table(sweep.results[0])._replace(caption="The first point"), axes]),
         "comparison": "",
         "yields": as_html([sweep_table(sweep, ["survived", "excited"], 1), "\n".join(sweep_checks(sweep))]),
@@ -149,7 +149,7 @@ def _drawings(data: _Data) -> dict[str, Callable[..., object]]:
 
 
 def _figures(drawings: dict[str, Callable[..., object]]) -> Iterator[tuple[str, str]]:
-    """(caption, image as a data URL)."""
+    """The caption of each figure, and its image as a data URL."""
     for caption, draw in drawings.items():
         image, (figure, ax) = io.BytesIO(), new_figure()
         with warnings.catch_warnings():

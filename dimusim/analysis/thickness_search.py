@@ -146,7 +146,7 @@ class PointSearch(Search):
 
 
 def _first_crossing(y: Floats, level: float) -> int:
-    """The index of the point before it."""
+    """The index of the point before y first crosses the level."""
     crosses = np.sign(y[:-1] - level) * np.sign(y[1:] - level) <= 0
     return int(crosses.argmax() if crosses.any() else np.abs(y[:-1] - level).argmin())
 

@@ -10,7 +10,7 @@ from dimusim.results.keys import select
 from dimusim.scenario.planning import Tables, gather_tables, require_coverage
 from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike, Source, read_source
-from dimusim.simulation import solve_exactly, source_warnings
+from dimusim.simulation import beam_verdict, solve_exactly, source_warnings
 from dimusim.support.errors import worst_of_each
 
 
@@ -27,10 +27,9 @@ class Variations:
         self.keep(*solution.warnings)
         return solution.converged
 
-    def judge_in_depth(self, scenario: Scenario) -> None:
-        """Keep the warnings on interference too. They need the depth profiles, which `converged` skips."""
-        if scenario.is_coherent:
-            self.keep(*solve_exactly(scenario, self._tables(scenario)).warnings)
+    def judge(self, scenario: Scenario) -> None:
+        """Keep the model's warnings on a scenario that an answer is about. Trials are not judged."""
+        self.keep(*beam_verdict(scenario).warnings)
 
     def keep(self, *warnings: str) -> None:
         self.warnings = worst_of_each([*self.warnings, *warnings])

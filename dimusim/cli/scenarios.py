@@ -48,7 +48,7 @@ def check(scenario: ScenarioFile, settings: Settings = None) -> None:
     from dimusim.results.setup import describe, flights_text, monte_carlo_text, scenario_setup
     from dimusim.scenario.planning import require_coverage
     from dimusim.scenario.source import read_source
-    from dimusim.simulation import issue_warnings, scenario_warnings
+    from dimusim.simulation import beam_verdict, issue_warnings
     from dimusim.validity import correction_notes, range_warnings
 
     source = read_source(scenario, overrides(settings))
@@ -59,18 +59,16 @@ def check(scenario: ScenarioFile, settings: Settings = None) -> None:
             with located("the momentum is missing, as for `dimusim propagate`"):
                 require_one_stack(parsed)
         require_coverage(parsed)
-    remarks, seeds = correction_notes(parsed), () if parsed.monte_carlo.seed is None else (parsed.seed,)
+    notes, seeds = correction_notes(parsed), () if parsed.monte_carlo.seed is None else (parsed.seed,)
     flights = monte_carlo_text(parsed.monte_carlo.atoms, seeds)
     if is_for_events:
         flights = flights_text(*parsed.histories_and_keep, parsed.monte_carlo.seed)
-        remarks.append(
-            "It gives no momentum, so it is for `dimusim propagate`. The advice assumes fast atoms."
-        )
+        notes.append("It gives no momentum, so it is for `dimusim propagate`. The notes assume fast atoms.")
     table = describe(scenario_setup(parsed), flights)
     if source.has_sweep and not is_for_events:
-        remarks.append(f"Its sweep has {len(plan_points(source, sweep_axes(source), parsed.seed))} points.")
-    print(as_text([Heading(parsed.title), table, "\n".join([*remarks, "The scenario is valid."])]))
-    issue_warnings(range_warnings(parsed) if is_for_events else scenario_warnings(parsed))
+        notes.append(f"Its sweep has {len(plan_points(source, sweep_axes(source), parsed.seed))} points.")
+    print(as_text([Heading(parsed.title), table, "\n".join([*notes, "The scenario is valid."])]))
+    issue_warnings(range_warnings(parsed) if is_for_events else beam_verdict(parsed).warnings)
 
 
 def run(scenario: ScenarioFile, output: OptionalOutput = None, settings: Settings = None) -> None:

@@ -8,7 +8,7 @@ The states are R_nl Y_lm with Condon-Shortley phases, and stand at l (l + 1) + m
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -91,6 +91,17 @@ class Amplitudes:
         if (change < 0) != is_reversed:
             final, initial = _mirror(upper)[final], _mirror(upper)[initial]
         return AmplitudeBlock((n_final**2, n_initial**2), final, initial, values)
+
+    def cut_to(self, n_max: int) -> "Amplitudes":
+        """Without the shells above this n_max. It is the same object each time, so it can key a cache."""
+        if n_max < self.n_max and n_max not in self._cut:
+            inside = {key: values for key, values in self.distinct.items() if key[0] <= n_max}
+            self._cut[n_max] = Amplitudes(n_max, self.loss[:n_max], inside)
+        return self._cut.get(n_max, self)
+
+    @cached_property
+    def _cut(self) -> dict[int, "Amplitudes"]:
+        return {}
 
     def blocks(self) -> Iterator[tuple[int, int, int, AmplitudeBlock]]:
         """(n_final, n_initial, M, block) for every block that holds an operator."""

@@ -14,11 +14,7 @@ class CoherentTables(ElementTables):
     @classmethod
     def of(cls, tables: ElementTables, amplitudes: Amplitudes) -> Self:
         """The tables with their amplitudes. Amplitudes of higher shells than the tables' are left out."""
-        n_max = tables.n_max
-        if amplitudes.n_max > n_max:
-            inside = {key: values for key, values in amplitudes.distinct.items() if key[0] <= n_max}
-            amplitudes = Amplitudes(n_max, amplitudes.loss[:n_max], inside)
-        return cls(**vars(tables), amplitudes=amplitudes)
+        return cls(**vars(tables), amplitudes=amplitudes.cut_to(tables.n_max))
 
 
 def amplitudes_of(tables: ElementTables) -> Amplitudes:

@@ -4,15 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dimusim.atom.states import quantum_numbers
 from dimusim.events.io.source import Incoming
-from dimusim.model.outcomes import FIRST_ANNIHILATION
+from dimusim.events.record import EventRecord, Particles, Vertices, lengths
+from dimusim.model.basis import Basis
+from dimusim.model.outcomes import has_outcome, outcome_of
 from dimusim.model.paths import Stack
 from dimusim.montecarlo.histories import SourceAtoms, follow
 from dimusim.products.breakups import Target
 from dimusim.products.decays import require_annihilation_modes
 from dimusim.products.maker import ProductMaker
-from dimusim.results.propagation import KEPT_OUTCOMES, Columns, Rows
+from dimusim.results.propagation import Columns
 from dimusim.results.weighted import Endings
 from dimusim.scenario.planning import plan_apparatus
 from dimusim.scenario.scenario import Scenario
@@ -41,21 +42,21 @@ class Flights:
             for layer in scenario.layers
         ]
         with located("beam.atom"):
-            if any(np.isfinite(beam.lifetime_s) for beam in self._beams):
+            if any(beam.annihilates for beam in self._beams):
                 require_annihilation_modes(self.species)
             self._maker = ProductMaker(self.species, scenario.physics.n_max, targets)
-        self._nlm = np.column_stack([quantum_numbers(scenario.physics.n_max), np.zeros(3)]).astype(np.int16)
+        self._nlm = np.column_stack([Basis(scenario.physics.n_max).nlm, np.zeros(3)]).astype(np.int16)
 
     def require_sound(self, atoms: Incoming, place: Callable[[int], str]) -> None:
         """Refuse the first atom that cannot be flown. `place` names a row."""
         mass, (slowest, fastest) = self.species.mass_mev, limits.BETA_GAMMA
-        momentum = _length(atoms.momentum_mev)
+        momentum = lengths(atoms.momentum_mev)
         if (row := _first(~((slowest * mass <= momentum) & (momentum <= fastest * mass)))) is not None:
             raise InputError(
                 f"{place(row)}: the atom's momentum is {momentum[row]:.6g} MeV/c. It must lie between "
                 f"{slowest * mass:.2g} and {fastest * mass:.2g} MeV/c."
             )
-        if (row := _first(~(_length(atoms.start_um) <= limits.VERTEX_UM))) is not None:
+        if (row := _first(~(lengths(atoms.start_um) <= limits.VERTEX_UM))) is not None:
             raise InputError(
                 f"{place(row)}: the atom starts at {atoms.start_um[row].tolist()} um. It must start within "
                 f"{limits.VERTEX_UM / 1e9:g} km of the origin."
@@ -72,12 +73,12 @@ class Flights:
                 "Check beam.particle, beam.atom and the file's units."
             )
 
-    def fly(self, atoms: Incoming, first: int, stream: int) -> tuple[Rows, Floats, Endings]:
-        """(the records, the factor that `keep` put on each weight, the endings of all histories).
+    def fly(self, atoms: Incoming, first: int, stream: int) -> tuple[EventRecord, Endings]:
+        """The record of each atom's kept history, and the endings of all its histories.
 
         The atoms are those from row `first` on of input number `stream`, which chooses their random numbers.
         """
-        momentum = _length(atoms.momentum_mev)
+        momentum = lengths(atoms.momentum_mev)
         direction = atoms.momentum_mev / momentum[:, None]
         flown = SourceAtoms(
             first + np.arange(len(atoms)), momentum / self.species.mass_mev, direction, atoms.start_um
@@ -87,12 +88,12 @@ class Flights:
             kind[atoms.pdg_id == code] = index
         endings, path_um, collisions, key = self._histories(flown, kind, stream)
 
-        outcome = (np.minimum(endings.sink, FIRST_ANNIHILATION) + 1).astype(np.int8)
-        shares = {name: _is_among(outcome, name).mean(axis=1) for name in _PROBABILITIES}
+        outcome = outcome_of(endings.sink).astype(np.int8)
+        shares = {name: has_outcome(outcome, name).mean(axis=1) for name in _PROBABILITIES}
         # The histories are independent and alike, so the first with the outcome is a random one of them.
         rows = np.arange(len(atoms))
         kept = (
-            (slice(None), 0) if self.keep == "all" else (rows, _is_among(outcome, self.keep).argmax(axis=1))
+            (slice(None), 0) if self.keep == "all" else (rows, has_outcome(outcome, self.keep).argmax(axis=1))
         )
         share = shares.get(self.keep, np.ones(len(atoms)))
         state, layer = endings.last_state[kept], endings.layer[kept]
@@ -115,13 +116,9 @@ class Flights:
             "event": atoms.event,
             "input": np.full(len(atoms), stream, np.int32),
         }
-        products: Columns = {
-            "atom": made.atom.astype(np.int64),
-            "pdg_id": made.pdg_id.astype(np.int32),
-            "four_momentum_mev": made.four_momentum_mev,
-            "mass_mev": made.mass_mev,
-        }
-        return Rows(records, products), share, endings
+        particles = Particles(made.atom, made.pdg_id, made.four_momentum_mev, made.mass_mev)
+        vertices = Vertices(rows, path_um[kept])
+        return EventRecord(records, share, self.species.mass_mev, vertices, particles), endings
 
     def _histories(self, atoms: SourceAtoms, kind: Ints, stream: int) -> tuple[Endings, Floats, Ints, Ints]:
         """(endings, path, collisions, random key), by [atom, history] in the order of the input."""
@@ -152,16 +149,5 @@ class Flights:
         return endings, path_um, collisions, key
 
 
-def _length(vectors: Floats) -> Floats:
-    x, y, z = vectors.T
-    with np.errstate(over="ignore"):
-        return np.sqrt(x * x + y * y + z * z)
-
-
 def _first(flags: np.ndarray) -> int | None:
     return int(flags.argmax()) if flags.any() else None
-
-
-def _is_among(outcome: Ints, name: str) -> np.ndarray:
-    """The outcomes that one name covers follow each other."""
-    return (min(KEPT_OUTCOMES[name]) <= outcome) & (outcome <= max(KEPT_OUTCOMES[name]))

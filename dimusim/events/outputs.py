@@ -15,8 +15,9 @@ import numpy as np
 
 from dimusim.events.io.root import RootWriter, writing_root
 from dimusim.events.io.writing import OutputFormat
+from dimusim.model.outcomes import OUTCOME_NAMES
 from dimusim.results import propagation
-from dimusim.results.propagation import OUTCOME_NAMES, Propagation, Records, Rows
+from dimusim.results.propagation import Propagation, Records, Rows
 from dimusim.support import hdf5
 from dimusim.support.files import replacing
 
@@ -29,7 +30,7 @@ def append_rows(file: IO[bytes], rows: Rows) -> None:
 
 
 def next_rows(file: IO[bytes]) -> Rows | None:
-    """None at the end of the file."""
+    """The next block of records in a file, or None at its end."""
     try:
         return Rows(*({name: np.load(file) for name in np.load(file).tolist()} for _ in Rows._fields))
     except EOFError:
@@ -75,13 +76,13 @@ class Output:
         self._writers: list[Callable[[Rows], None]] = []
         self._types: dict[str, np.dtype] = {}
         self._atoms = 0
-        self.left_out: set[str] = set()  # columns that the first input does not have
+        self.dropped_columns: set[str] = set()  # columns that the first input does not have
         blocks: list[Rows] = []
         self.records: Records = partial(iter, blocks)
         self._remember: Callable[[Rows], None] | None = blocks.append if is_remembering else None
         if path is not None and is_remembering:
-            self.records = spool = RecordFile(path.parent)
-            self._remember = spool.append
+            self.records = on_disk = RecordFile(path.parent)
+            self._remember = on_disk.append
 
     def begin(self, opening: str, settings: str) -> None:
         """Make the file. `opening` is the header of a text format."""
@@ -104,7 +105,7 @@ class Output:
         """The first block sets the columns. One that a later input lacks is filled with NaN, or with 0."""
         count = len(rows.atoms["weight"])
         self._types = self._types or {name: values.dtype for name, values in rows.atoms.items()}
-        self.left_out |= rows.atoms.keys() - self._types.keys()
+        self.dropped_columns |= rows.atoms.keys() - self._types.keys()
         atoms = {
             name: rows.atoms[name]
             if name in rows.atoms

@@ -14,8 +14,8 @@ from dimusim.database.file import open_database
 from dimusim.events.flights import Flights
 from dimusim.events.inputs import Input, SourceLike, check_inputs, open_source, selection_of
 from dimusim.events.io.source import EventCounts
-from dimusim.events.model_limits import model_advice
 from dimusim.events.outputs import Output
+from dimusim.events.speeds import SpeedCounts, sample_verdict
 from dimusim.events.streaming import Finished, Job, Receiver, stream_files, stream_input
 from dimusim.parallel import WORKER_TIMEOUT_S
 from dimusim.parallel.workers import Workers
@@ -145,38 +145,39 @@ def _result(
 ) -> Propagation:
     histories, keep = scenario.histories_and_keep
     sums = WeightedSums(*map(sum, zip(*(one.sums for one in finished), strict=True)))  # type: ignore[arg-type]
-    censuses, writes_events = [one.census for one in finished], output.text_format is not None
-    range_warnings, omitted = model_advice(scenario, np.sum([one.speeds for one in finished], axis=0))
-    warnings = [*ignored, *input_warnings(censuses, keep, writes_events), *range_warnings]
+    all_counts, writes_events = [one.counts for one in finished], output.text_format is not None
+    judged = sample_verdict(scenario, sum((one.speeds for one in finished), SpeedCounts()))
+    warnings = [*ignored, *input_warnings(all_counts, keep, writes_events), *judged.warnings]
     if sums.totals[2] == 0:
         warnings.append("The weights sum to 0, so the yields, which are shares of that sum, are NaN.")
-    if output.left_out:
+    if output.dropped_columns:
         warnings.append(
-            f"Left out, since the first input lacks them: the columns {', '.join(sorted(output.left_out))}."
+            "Left out, since the first input lacks them: "
+            f"the columns {', '.join(sorted(output.dropped_columns))}."
         )
-    counts = [
+    by_input = [
         InputCount(
             one.name,
             one.understood,
-            census.events,
+            counts.events,
             int(part.sums.totals[0]),
-            census.events_without_atoms,
-            census.events_written,
-            census.replaced_decays,
+            counts.events_without_atoms,
+            counts.events_written,
+            counts.replaced_decays,
         )
-        for one, part, census in zip(inputs, finished, censuses, strict=True)
+        for one, part, counts in zip(inputs, finished, all_counts, strict=True)
     ]
     return Propagation(
         scenario_setup(scenario),
         output.records,
         scenario=scenario.resolved(),
         yields=WeightedYields(sums, scenario.physics.n_max, histories),
-        inputs=tuple(counts),
+        inputs=tuple(by_input),
         seed=scenario.seed,
         histories=histories,
         keep=keep,
         warnings=tuple(warnings),
-        notes=(*input_notes(censuses, keep, writes_events, scenario.beam.species.mass_mev), *omitted),
+        notes=(*input_notes(all_counts, keep, writes_events, scenario.beam.species.mass_mev), *judged.notes),
         code_version=__version__,
     )
 
@@ -226,19 +227,23 @@ def ignored_keys(scenario: Scenario, has_sweep: bool) -> list[str]:
     return lines
 
 
-def input_warnings(censuses: Sequence[EventCounts], keep: str, writes_events: bool) -> list[str]:
+def input_warnings(all_counts: Sequence[EventCounts], keep: str, writes_events: bool) -> list[str]:
     lines: list[str] = []
-    if count := sum(one.replaced_decays for one in censuses):
+    if count := sum(one.replaced_decays for one in all_counts):
         text = f"The generator had already decayed {count:,} of the atoms. Those products were replaced."
         lines.append(RankedWarning(text, "replaced decays", count))
-    if count := sum(one.lost_vertices for one in censuses):
+    if count := sum(one.lost_vertices for one in all_counts):
         text = (
             f"Les Houches files have no vertices, and no mother's lifetime leads to the start of {count:,} "
             "atoms. A reader will misplace their products; a comment in each event gives the start. "
             "Write .hepmc3 to keep it."
         )
         lines.append(RankedWarning(text, "lost vertices", count))
-    if keep != "all" and writes_events and (count := sum(one.events_with_several_atoms for one in censuses)):
+    if (
+        keep != "all"
+        and writes_events
+        and (count := sum(one.events_with_several_atoms for one in all_counts))
+    ):
         text = (
             f"{count:,} events hold several atoms. "
             f'With keep = "{keep}" such an event is written only for the case '
@@ -249,20 +254,20 @@ def input_warnings(censuses: Sequence[EventCounts], keep: str, writes_events: bo
 
 
 def input_notes(
-    censuses: Sequence[EventCounts], keep: str, writes_events: bool, mass_mev: float
+    all_counts: Sequence[EventCounts], keep: str, writes_events: bool, mass_mev: float
 ) -> list[str]:
     lines = []
-    if (shift := max((one.mass_offset_mev for one in censuses), key=abs)) and abs(shift) > 1e-5 * mass_mev:
+    if (shift := max((one.mass_offset_mev for one in all_counts), key=abs)) and abs(shift) > 1e-5 * mass_mev:
         lines.append(
             f"The input gives atoms a mass of {mass_mev + shift:.6g} MeV. They keep their three-momentum, "
             f"and take the true mass of {mass_mev:.6g} MeV."
         )
-    events, written = (sum(getattr(one, name) for one in censuses) for name in ("events", "events_written"))
+    events, written = (sum(getattr(one, name) for one in all_counts) for name in ("events", "events_written"))
     if writes_events and keep != "all":
         lines.append(
             f'{written:,} of {events:,} events are written: those with a history for keep = "{keep}".'
         )
-    if count := sum(one.events_without_atoms for one in censuses):
-        fate = ", and pass through unchanged" if writes_events and written == events else ""
-        lines.append(f"{count:,} events hold no atom{fate}.")
+    if count := sum(one.events_without_atoms for one in all_counts):
+        unchanged = ", and pass through unchanged" if writes_events and written == events else ""
+        lines.append(f"{count:,} events hold no atom{unchanged}.")
     return lines

@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dimusim.events.flights import Flights
-from dimusim.events.io.ends import atom_ends
 from dimusim.events.io.reading import no_atoms, open_events
-from dimusim.events.io.source import EventBlock, EventCounts, EventSource, ReadOptions
+from dimusim.events.io.record_text import atom_texts
+from dimusim.events.io.source import AtomText, EventBlock, EventCounts, EventSource, EventUnits, ReadOptions
 from dimusim.events.io.writing import OutputFormat
-from dimusim.events.model_limits import NO_SPEEDS, count_speeds
 from dimusim.events.outputs import Output, append_rows, next_rows
+from dimusim.events.record import EventRecord
+from dimusim.events.speeds import SpeedCounts
 from dimusim.parallel.workers import Workers, map_jobs
 from dimusim.results.propagation import Columns, Rows, joined, numbered
 from dimusim.results.weighted import Endings, WeightedSums, WeightedTally
 from dimusim.scenario.scenario import Scenario
-from dimusim.support.arrays import Floats, Ints
 from dimusim.support.errors import InputError, located
 from dimusim.support.files import scratch_folder
 from dimusim.support.threads import available_cores, in_order
@@ -46,8 +46,8 @@ class Receiver(NamedTuple):
 
 class Finished(NamedTuple):
     sums: WeightedSums
-    census: EventCounts
-    speeds: Ints  # as `count_speeds` gives them
+    counts: EventCounts
+    speeds: SpeedCounts
     trailer: str
 
 
@@ -70,43 +70,44 @@ def stream_input(
     """Fly every atom of `source`, which is input number `stream`, and hand on the records and the events."""
     scenario = job.scenario
     tally = WeightedTally(scenario.physics.n_max, len(scenario.layers), flights.histories)
-    speeds = NO_SPEEDS.copy()
+    speeds = SpeedCounts()
 
-    def fly(chunk: _Chunk) -> tuple[_Chunk, tuple[Rows, Floats, Endings] | None]:
+    def fly(chunk: _Chunk) -> tuple[_Chunk, tuple[EventRecord, Endings] | None]:
         atoms = chunk.block.atoms.part(chunk.rows)
         with located(name):
             return chunk, flights.fly(atoms, chunk.first, stream) if len(atoms) else None
 
-    parts: list[tuple[Rows, Floats]] = []
+    parts: list[EventRecord] = []
     threads = scenario.monte_carlo.threads or min(threads or available_cores(), _MOST_THREADS)
     with closing(in_order(fly, _chunks(source, flights, name), threads)) as flown:
         for chunk, found in flown:
             if found is not None:
-                tally.add(found[2], chunk.block.atoms.weight[chunk.rows])
-                beta_gamma = found[0].atoms["momentum_mev"] / flights.species.mass_mev
-                speeds += count_speeds(beta_gamma, scenario.events.geometry.shape)
-                parts.append(found[:2])
+                record, endings = found
+                tally.add(endings, chunk.block.atoms.weight[chunk.rows])
+                beta_gamma = record.atoms["momentum_mev"] / record.mass_mev
+                speeds.add(beta_gamma, scenario.events.geometry.shape)
+                parts.append(record)
             if chunk.rows.stop >= len(chunk.block.atoms):
                 with located(name):
                     _hand_on(job, flights, source, chunk.block, parts, receiver)
                 parts = []
             receiver.progress(chunk.share_done)
-    if not speeds.any():
-        raise InputError(f"{name}: {no_atoms(source.census, job.selection)}")
-    return Finished(tally.sums(), source.census, speeds, source.trailer)
+    if not speeds.counts.any():
+        raise InputError(f"{name}: {no_atoms(source.counts, job.selection)}")
+    return Finished(tally.sums(), source.counts, speeds, source.trailer)
 
 
 def _chunks(source: EventSource, flights: Flights, name: str) -> Iterator[_Chunk]:
-    """At least one for each block, even if it has no atoms."""
+    """The input's atoms in chunks to fly. Each block gives at least one, even if it has no atoms."""
     first, step, share_before = 0, max(1, HISTORIES_PER_CHUNK // flights.histories), 0.0
     for block in source.blocks():
         with located(name):
             flights.require_sound(block.atoms, block.place)
-        count, share, census = len(block.atoms), source.share_read(), source.census
+        count, share, counts = len(block.atoms), source.share_read(), source.counts
         if count and block.atoms.mass_mev is not None:
             offsets = block.atoms.mass_mev - flights.species.mass_mev
-            census.mass_offset_mev = max(
-                census.mass_offset_mev, float(offsets.min()), float(offsets.max()), key=abs
+            counts.mass_offset_mev = max(
+                counts.mass_offset_mev, float(offsets.min()), float(offsets.max()), key=abs
             )
         for start in range(0, max(count, 1), step):
             done = share_before + (share - share_before) * min(1, (start + step) / max(count, 1))
@@ -119,21 +120,21 @@ def _hand_on(
     flights: Flights,
     source: EventSource,
     block: EventBlock,
-    parts: list[tuple[Rows, Floats]],
+    parts: list[EventRecord],
     receiver: Receiver,
 ) -> None:
-    fates = []
-    if parts:
-        blocks = list(numbered(rows for rows, _ in parts))
-        rows = blocks[0] if len(blocks) == 1 else Rows(*map(joined, zip(*blocks, strict=True)))
-        if receiver.text is not None:
-            shares = np.concatenate([share for _, share in parts])
-            fates = atom_ends(rows, shares, flights.species.mass_mev, block.frames())
-        if receiver.rows is not None:
-            receiver.rows(rows._replace(atoms=rows.atoms | _passed_on(block.columns(), rows.atoms)))
+    """Give the receiver a block whose atoms have all been flown, in `parts`."""
+    if parts and receiver.rows is not None:
+        tables = list(numbered(record.rows() for record in parts))
+        rows = tables[0] if len(tables) == 1 else Rows(*map(joined, zip(*tables, strict=True)))
+        receiver.rows(rows._replace(atoms=rows.atoms | _passed_on(block.columns(), rows.atoms)))
     if receiver.text is not None and job.text_format is not None:
-        events = block.rewritten(fates, only_with_atoms=flights.keep != "all")
-        receiver.text(job.text_format.events(events, source.header, source.census))
+        flown, units = list[AtomText](), block.units()
+        for record in parts:
+            own = slice(len(flown), len(flown) + len(record.share))
+            flown += atom_texts(record, EventUnits(*(values[own] for values in units)))
+        events = block.rewritten(flown, only_with_atoms=flights.keep != "all")
+        receiver.text(job.text_format.events(events, source.header, source.counts))
 
 
 def _passed_on(columns: Columns, own: Columns) -> Columns:

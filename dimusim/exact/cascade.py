@@ -1,18 +1,17 @@
 """Density matrices through vacuum, with or without a field, in one step of any length."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import combinations, pairwise
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.blas import ztrmm
 
-from dimusim.atom.dipole import dipole_operator, shell_l_and_m
-from dimusim.atom.states import mirror_indices, quantum_numbers, state_count
-from dimusim.model.fields import Field, rotation_to, seconds_per_um, stark_states
-from dimusim.model.outcomes import CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED, Channels
-from dimusim.model.processes import FreeAtom, emission_rate_per_s
+from dimusim.model.basis import Basis
+from dimusim.model.fields import Field, rotation_to, stark_states
+from dimusim.model.outcomes import IONIZED, Channels
+from dimusim.model.processes import FreeAtom
 from dimusim.support.arrays import Complexes, Floats, Ints
 
 
@@ -54,12 +53,12 @@ class Cascade:
         emission: Complexes,
         only: Ints | None = None,
     ) -> None:
-        """`emission[lower, upper]` holds the amplitudes of the three polarisations, which never overlap.
+        """`emission` is `FreeAtom.jump_operators`, between the states that have these `wave_numbers`.
 
         `only` gives the places of the elements to follow, if a symmetry keeps the others at zero.
         """
-        n, _, m = quantum_numbers(n_max)
-        a, b = state_pairs(n_max)
+        n, _, m = Basis(n_max).nlm
+        a, b = Basis(n_max).pairs
         chosen = np.flatnonzero(m_differences(n_max) == m_difference) if only is None else only
         self.places = chosen[np.lexsort((m[a[chosen]], -n[a[chosen]]))]  # among all elements
         self.a, self.b = a[self.places], b[self.places]
@@ -67,7 +66,7 @@ class Cascade:
         self.rates = -1j * (wave_numbers[self.a] - wave_numbers[self.b].conj())
 
         # Reflection takes rho_ab to the conjugate of the element between -m_b and -m_a.
-        mirror, keys = mirror_indices(n_max), self.a * len(n) + self.b
+        mirror, keys = Basis(n_max).mirror, self.a * len(n) + self.b
         order = np.argsort(keys)
         self._mirrored = order[np.searchsorted(keys[order], mirror[self.b] * len(n) + mirror[self.a])]
 
@@ -84,7 +83,8 @@ class Cascade:
         # A photon changes m by 1 at most, and n by 1 at least.
         by_shell = [self._near(shell, m, 1) for shell in upper_shells]
         parents = np.concatenate([np.arange(one.start, one.stop) for one in by_shell])
-        feed = emission[self.a[rows]][:, self.a[parents]] * emission[self.b[rows]][:, self.b[parents]].conj()
+        a, b = np.ix_(self.a[rows], self.a[parents]), np.ix_(self.b[rows], self.b[parents])
+        feed = np.sum([jump[a] * jump[b].conj() for jump in emission], axis=0)
         for shell, own in zip(upper_shells, by_shell, strict=True):
             band = self._near(shell, m, self.shell[shell.start] - n)
             first, below = np.searchsorted(parents, [shell.start, shell.stop])
@@ -114,17 +114,9 @@ class Cascade:
         return ztrmm(1, self._modes.T, observables, diag=1)
 
 
-@cache
-def state_pairs(n_max: int) -> tuple[Ints, Ints]:
-    """The states a and b of every element rho_ab, shell by shell and row by row."""
-    n = quantum_numbers(n_max)[0]
-    a, b = np.nonzero(n[:, None] == n)
-    return a, b
-
-
 def m_differences(n_max: int) -> Ints:
     """m_a - m_b of every element."""
-    (a, b), m = state_pairs(n_max), quantum_numbers(n_max)[2]
+    (a, b), m = Basis(n_max).pairs, Basis(n_max).m
     return m[a] - m[b]
 
 
@@ -147,14 +139,14 @@ class FieldGap:
     def __init__(
         self,
         atom: FreeAtom,
-        n_max: int,
         field: Field,
         beta_gamma: float,
         dephasing: Callable[[Floats], Complexes] | None = None,
     ) -> None:
         """`dephasing(s)` is the factor by which a spectrum changes an oscillation exp(-i s / beta gamma)."""
+        n_max = atom.channels.n_max
         self._atom, self._n_max, self._dephasing = atom, n_max, dephasing
-        self._time_s, self._shells = seconds_per_um(beta_gamma), range(1, n_max + 1)
+        self._beta_gamma, self._shells = beta_gamma, range(1, n_max + 1)
         seen = field.seen_by_atom_v_m(beta_gamma)
         strength = float(np.linalg.norm(seen))
         self._states = [stark_states(atom, n, strength, beta_gamma) for n in self._shells]
@@ -233,29 +225,23 @@ class FieldGap:
         return x**integrations * values[-2], x ** (integrations + 1) * values[-1]
 
     def _emission_amplitudes(self) -> Complexes:
-        """sqrt(rate) <lower| r |upper> between the Stark states, summed over the polarisations."""
-        count = state_count(self._n_max)
-        amplitudes = np.zeros((count, count), complex)
+        """The free atom's jump operators between the Stark states, in 1/sqrt(um)."""
+        jumps, shells = self._atom.jump_operators, self._atom.channels.basis.shells
+        amplitudes = np.zeros(jumps.shape, complex)
         for lower, upper in combinations(self._shells, 2):
-            rate = emission_rate_per_s(self._atom.species, upper, lower) * self._time_s
-            jump = np.sqrt(rate) * dipole_operator(lower, upper).sum(axis=0)
-            block = tuple(slice(state_count(n - 1), state_count(n)) for n in (lower, upper))
-            amplitudes[block] = self._states[lower - 1].duals @ jump @ self._states[upper - 1].vectors
-        return amplitudes
+            block = slice(None), shells[lower], shells[upper]
+            amplitudes[block] = self._states[lower - 1].duals @ jumps[block] @ self._states[upper - 1].vectors
+        return amplitudes / np.sqrt(self._beta_gamma)
 
     @cached_property
     def _counting_rates(self) -> Complexes:
         """The rate at which each mode feeds each counter. An element does so at Tr(Gamma |a><b|)."""
-        atom, channels, cascade = self._atom, Channels(self._n_max), self._cascade(0)
+        channels, cascade = self._atom.channels, self._cascade(0)
+        by_state = self._atom.counting_rates.toarray() / self._beta_gamma
         rates = np.zeros((len(cascade.a), channels.counters), complex)
-        for n, states in zip(self._shells, self._states, strict=True):
-            l, own = shell_l_and_m(n)[0], cascade.shell == n
-            a, b = cascade.a[own] - state_count(n - 1), cascade.b[own] - state_count(n - 1)
-            by_level = np.zeros((n, channels.counters))
-            by_level[:, CONSTITUENT_DECAY] = atom.species.constituent_decay_rate_per_s
-            by_level[0, FIRST_ANNIHILATION + n - 1] = atom.annihilation_per_s[n - 1]
-            lines = channels.sinks + (n - 1) * (n - 2) // 2 + np.arange(n - 1)
-            by_level[:, lines] = atom.emission_per_s[n - 1, :n, : n - 1]
-            rates[own] = (states.vectors[:, a] * states.vectors[:, b].conj()).T @ by_level[l] * self._time_s
-            rates[own, IONIZED] = (states.vectors.conj().T @ states.ionization @ states.vectors)[b, a]
+        for (n, shell), states in zip(channels.basis.shells.items(), self._states, strict=True):
+            own = cascade.shell == n
+            a, b = cascade.a[own] - shell.start, cascade.b[own] - shell.start
+            rates[own] = (states.vectors[:, a] * states.vectors[:, b].conj()).T @ by_state[shell]
+            rates[own, IONIZED] += (states.vectors.conj().T @ states.ionization @ states.vectors)[b, a]
         return cascade.of_modes(rates)

@@ -15,7 +15,6 @@ from dimusim.exact.lindblad import Generators, RealBasis, real_basis
 from dimusim.exact.populations import Populations
 from dimusim.exact.quadrature import Node
 from dimusim.exact.walk import Ensemble, EnsembleCrossing, PlainCrossing, Propagators
-from dimusim.matter.composition import Material
 from dimusim.model.fields import Field
 from dimusim.model.flight import Flight
 from dimusim.model.processes import FreeAtom
@@ -28,9 +27,8 @@ class GapModes:
     def __init__(self, atom: FreeAtom, basis: RealBasis, layout: Layout, generator: Floats) -> None:
         """`generator` is G in vacuum at beta gamma = 1; its source and its counters are taken from it."""
         sector, self.layout, self._basis = basis.sector, layout, basis
-        wave_numbers = lindblad.wave_numbers(atom, sector.n_max)
-        emission = lindblad.emission_amplitudes(atom, sector.n_max).astype(complex)
-        self._cascade = cascade = Cascade(sector.n_max, 0, wave_numbers, emission, only=sector.places)
+        emission = atom.jump_operators.astype(complex)
+        self._cascade = cascade = Cascade(sector.n_max, 0, atom.wave_numbers, emission, only=sector.places)
         self._order = np.searchsorted(sector.places, cascade.places)
         self._born = self._amplitudes(generator[:, SOURCE][None])
         self._born_ended = generator[layout.counters, SOURCE]  # the atoms that are born above n_max
@@ -180,8 +178,10 @@ class DensityMatrices:
         with_field = [layer for layer, field in enumerate(flight.fields) if field is not None]
         # The layers whose atoms have met a field, and will meet another.
         self._between = range(with_field[0], with_field[-1]) if with_field else range(0)
-        n_max, folded = flight.rates.channels.n_max, folded and not with_field
+        n_max, folded = flight.channels.n_max, folded and not with_field
         self.flight, self.n_max = flight, n_max
+        # Between fields a row holds whole density matrices, too large to keep for every point of a scan.
+        self.condenses_scan = any(flight.fields[flight.scanned + 1 :])
         self._populations, self._basis = Populations(flight, folded), real_basis(n_max, folded)
         self.layout = replace(
             self._populations.layout, coherence_count=self._basis.coherence_count, is_signed=True
@@ -194,17 +194,18 @@ class DensityMatrices:
         self._field_gap = lru_cache(maxsize=2 if n_max <= 10 else 1)(self._build_field_gap)
 
     def crossing(self, layer: int, node: Node) -> EnsembleCrossing:
-        material, field = self.flight.materials[layer], self.flight.fields[layer]
+        medium = self.flight.media[layer]
+        material, field = medium.material, medium.field
         is_between = layer in self._between
         if field is not None or (is_between and material.is_vacuum):
             gap = self._field_gap(field or Field(), node)
             return FieldCrossing(gap, self._basis, self.layout, self.balance, self.initial, is_between)
         if material.is_vacuum:
             return PlainCrossing(Gap(self._gap_modes, node, self.balance))
-        main = PlainCrossing(self._propagators.through(material, node.beta_gamma))
+        main = PlainCrossing(self._propagators.through(medium, node.beta_gamma))
         if is_between:
             return FoilBetweenFields(
-                main, self.n_max, partial(self._generators.other, material, node.beta_gamma)
+                main, self.n_max, partial(self._generators.other, medium, node.beta_gamma)
             )
         return main
 
@@ -216,11 +217,11 @@ class DensityMatrices:
         # Phases are linear in 1 / (beta gamma) unless the atom's field grows with its momentum.
         dephasing = node.dephasing_of_bent_phases if field.growth(node.beta_gamma) else node.dephasing
         atom, can_dephase = self.flight.atom, node.rule.can_dephase
-        return FieldGap(atom, self.n_max, field, node.beta_gamma, dephasing if can_dephase else None)
+        return FieldGap(atom, field, node.beta_gamma, dephasing if can_dephase else None)
 
     @cached_property
     def _gap_modes(self) -> GapModes:
-        vacuum: Material = next(material for material in self.flight.materials if material.is_vacuum)
+        vacuum = next(medium for medium in self.flight.media if medium.material.is_vacuum)
         generator = self._generators.main(vacuum, 1.0)
         self.balance.check_generator(generator, self.layout)
         return GapModes(self.flight.atom, self._basis, self.layout, generator)

@@ -1,4 +1,8 @@
-"""exp(G x) y by the cheapest of three exact methods, with the sum of the outcomes checked."""
+"""exp(G x) y, for many distances x at once and with the sum of the outcomes checked.
+
+`Propagator` takes the cheaper of two exact methods: `Squaring` for small systems, and `Krylov` for large
+ones.
+"""
 
 from collections import Counter
 from collections.abc import Callable
@@ -8,7 +12,6 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg
-from scipy.special import gammaln, xlogy
 
 from dimusim.exact.equation import ROUNDING, SOURCE, Balance, Generator, Layout, Vectors, dense
 from dimusim.support.arrays import Floats, Ints
@@ -26,7 +29,11 @@ def in_few_directions(y: Vectors, advance: Callable[[Vectors], Vectors]) -> Vect
 
 
 def few_directions(y: Vectors) -> tuple[Vectors, Vectors]:
-    """`mixing` and as `few` rows as give y = mixing @ few."""
+    """The factors of y = mixing @ few, where `few` has only as many rows as y has independent ones.
+
+    They come from the singular value decomposition. The rows of a scan are nearly dependent, so that a few
+    directions carry them all.
+    """
     mixing, sizes, directions = np.linalg.svd(y, full_matrices=False)
     rank = int(np.sum(sizes > _NEGLIGIBLE_DIRECTION * sizes[0]))
     few = sizes[:rank, None] * directions[:rank]
@@ -34,20 +41,20 @@ def few_directions(y: Vectors) -> tuple[Vectors, Vectors]:
     return mixing[:, :rank], few
 
 
-# exp(G x) by a ladder of propagators over the distances h, 2h, 4h, ..., each the square of the last.
+# Scaling and squaring: the propagators over the distances h, 2h, 4h, ..., each the square of the last.
 #
-# Any distance is a short Taylor step followed by the rungs of its binary digits, so the work grows only with
-# the logarithm of the stiffness. For populations only non-negative numbers are added on the way, and small
-# ones keep their digits.
+# Any distance is a short Taylor step followed by the propagators of its binary digits, so the work grows only
+# with the logarithm of the stiffness. For populations only non-negative numbers are added on the way, and
+# small ones keep their digits.
 
 # With the fastest rate times h at most 1/32, the first term left out is 4e-17.
 _SQUARING_STEP, _SQUARING_TERMS = 1 / 32, 8  # with the constant one, they come in threes
 _NEGLIGIBLE = 1e-150  # products of smaller numbers are subnormal, and slow
-_KEPT_BYTES = 4e8  # of rungs; higher ones are made again for each call
+_KEPT_BYTES = 4e8  # of powers; higher ones are made again for each call
 
 
 class Squaring:
-    """For stiff systems of moderate size, and for a generator that is used many times."""
+    """exp(G x) by scaling and squaring, for systems of moderate size or that are used many times."""
 
     def __init__(self, generator: Generator, layout: Layout, balance: Balance) -> None:
         self._layout, self._balance = layout, balance
@@ -55,7 +62,7 @@ class Squaring:
         fastest = np.abs(matrix[1 : layout.active, 1:]).sum(axis=0).max() / 2
         self._step = _SQUARING_STEP / max(fastest, np.abs(matrix.diagonal()).max(), 1e-100)
         self._scaled = matrix.T * self._step  # acts on rows
-        self._rungs: list[Vectors] = []
+        self._powers: list[Vectors] = []
 
     def advance(self, y: Vectors, distances: Floats) -> Vectors:
         """The rows of y after each of the distances, with shape (distance, row, entry)."""
@@ -63,13 +70,13 @@ class Squaring:
         terms = np.array(self._taylor_terms(y))
         moved = fraction[:, None] ** np.arange(len(terms)) @ terms.reshape(len(terms), -1)
         moved = self._layout.clip(moved.reshape(len(distances), *y.shape))
-        level, rung = 0, None
+        level, power = 0, None
         while steps.any():
             steps, digit = np.divmod(steps, 2)
-            rung = self._rungs[level] if level < len(self._rungs) else self._next_rung(rung, level)
-            if (climbs := digit == 1).any():
-                chosen = moved[climbs]
-                moved[climbs] = self._apply(rung, chosen.reshape(-1, y.shape[1])).reshape(chosen.shape)
+            power = self._powers[level] if level < len(self._powers) else self._next_power(power, level)
+            if (has_digit := digit == 1).any():
+                chosen = moved[has_digit]
+                moved[has_digit] = self._apply(power, chosen.reshape(-1, y.shape[1])).reshape(chosen.shape)
             level += 1
         return moved
 
@@ -80,40 +87,38 @@ class Squaring:
             terms.append(terms[-1][:, : self._layout.active] @ self._scaled / k)
         return terms
 
-    def _apply(self, rung: Vectors, y: Vectors) -> Vectors:
+    def _apply(self, power: Vectors, y: Vectors) -> Vectors:
         layout = self._layout
-        moved = y[:, : layout.active] @ rung
+        moved = y[:, : layout.active] @ power
         moved[:, layout.counters] += y[:, layout.counters]
         moved[np.abs(moved) < _NEGLIGIBLE] = 0
         return moved
 
-    def _first_rung(self) -> Vectors:
+    def _first_power(self) -> Vectors:
         """The Taylor series as a polynomial in (G h)^3, which halves the products (Paterson, Stockmeyer)."""
         active, step = self._layout.active, self._scaled
-        powers = np.eye(*step.shape), step, step[:, :active] @ step
-        cube = powers[2][:, :active] @ step
+        low = np.eye(*step.shape), step, step[:, :active] @ step
+        cube = low[2][:, :active] @ step
 
         def three_terms(first: int) -> Vectors:
-            return (
-                powers[2] / factorial(first + 2) + step / factorial(first + 1) + powers[0] / factorial(first)
-            )
+            return low[2] / factorial(first + 2) + step / factorial(first + 1) + low[0] / factorial(first)
 
-        rung = three_terms(_SQUARING_TERMS - 2)
+        power = three_terms(_SQUARING_TERMS - 2)
         for first in range(_SQUARING_TERMS - 5, -1, -3):
-            rung = rung[:, :active] @ cube + three_terms(first)
-        return rung
+            power = power[:, :active] @ cube + three_terms(first)
+        return power
 
-    def _next_rung(self, below: Vectors | None, level: int) -> Vectors:
+    def _next_power(self, below: Vectors | None, level: int) -> Vectors:
         """exp(G h 2^level), whose row i is what becomes of entry i."""
         layout = self._layout
-        rung = self._first_rung() if below is None else self._apply(below, below)
-        # Without this, the rounding error of a slow state would double with every rung.
-        kept = layout.probability(rung[layout.populations])
+        power = self._first_power() if below is None else self._apply(below, below)
+        # Without this, the rounding error of a slow state would double with every power.
+        kept = layout.probability(power[layout.populations])
         self._balance.require(kept - 1, ROUNDING, "a propagator")
-        rung[layout.populations] /= kept[:, None]
-        if (level + 1) * rung.nbytes <= _KEPT_BYTES:
-            self._rungs.append(rung)
-        return rung
+        power[layout.populations] /= kept[:, None]
+        if (level + 1) * power.nbytes <= _KEPT_BYTES:
+            self._powers.append(power)
+        return power
 
 
 Solver: TypeAlias = Callable[[Vectors], Vectors]
@@ -183,7 +188,7 @@ class NotConvergedError(ArithmeticError):
 
 
 class Krylov:
-    """For large, stiff systems."""
+    """exp(G x) by Arnoldi's method, for large and stiff systems."""
 
     def __init__(self, generator: Generator, layout: Layout) -> None:
         self._generator, self._layout, self._active = generator, layout, layout.active
@@ -281,56 +286,7 @@ def _small_exponential(generator: Vectors, start: Vectors, times: Floats) -> Vec
     return moved
 
 
-# exp(G x) as a Poisson mixture of the powers of one matrix (Jensen's uniformisation):
-#
-#     exp(G x) y = sum over k of  exp(-r x) (r x)^k / k!  (1 + G/r)^k y
-#
-# with a rate r that no state's exceeds. It takes about r x products of G with a vector, which serve every
-# distance of a scan at once. For populations no term is negative, so that small ones keep their digits.
-
-_BLOCK_NUMBERS = 2_000_000  # of the powers that are held at a time
-_LARGEST_GROWTH = 1e3
-
-
-def term_count(mean: float) -> int:
-    """So many terms leave out less than 1e-18 of a Poisson distribution."""
-    return int(mean + 9 * np.sqrt(mean) + 16)
-
-
-def mixture(
-    generator: Generator, layout: Layout, rate: float, y: Vectors, distances: Floats
-) -> Vectors | None:
-    """The rows of y after each of the distances, with shape (distance, row, entry).
-
-    It is None if the powers grow, and would cancel: coherences that oscillate too fast for the rate do that.
-    """
-    means, terms = rate * distances, term_count(rate * distances.max())
-    largest = _LARGEST_GROWTH * np.abs(y).max() * max(1.0, terms / rate if y[:, 0].any() else 0.0)
-    power = y.T.astype(np.result_type(y, generator.dtype))
-    moved, weight_sums = np.zeros((len(distances), y.size), power.dtype), np.zeros(len(distances))
-    block = max(1, _BLOCK_NUMBERS // max(y.size, len(distances)))
-    for first in range(0, terms, block):
-        k = np.arange(first, min(first + block, terms))
-        powers = np.empty((len(k), *power.shape), power.dtype)
-        for slot in powers:
-            slot[...] = power
-            power = power + generator @ power[: layout.active] / rate
-        if not np.abs(power[layout.coherences]).max(initial=0) <= largest:
-            return None
-        weights = _poisson(k, means)
-        moved += weights @ powers.reshape(len(k), -1)
-        weight_sums += weights.sum(axis=1)
-    moved /= weight_sums[:, None]
-    return moved.reshape(len(distances), *power.shape).transpose(0, 2, 1)
-
-
-def _poisson(k: Ints, means: Floats) -> Floats:
-    """With shape (mean, k)."""
-    log_weights = xlogy(k, means[:, None]) - means[:, None] - gammaln(k + 1)
-    return np.exp(log_weights, where=log_weights > -600, out=np.zeros(log_weights.shape))
-
-
-LARGEST_DENSE = 700  # active entries; larger systems use one only if Arnoldi's method fails
+LARGEST_DENSE = 700  # active entries; larger systems are squared only if Arnoldi's method fails
 # Costs are counted in multiply-adds of a product of matrices. In those units:
 _READ_COST = 10  # of one element of G, when it multiplies a single vector
 _CALL_COST = 2e5  # of a step in Python
@@ -365,48 +321,36 @@ class Propagator:
         return self._balance.restore(moved, y, distances, self._layout)
 
     def _transfer(self, distances: Floats, rows: int) -> Vectors | None:
-        """exp(G x) itself as [distance, entry, entry], once a repeated group has made it worth its cost."""
+        """exp(G x) itself as [distance, entry, entry], once a repeated group has made it worth its cost.
+
+        A stack of 1,000 equal foils and gaps is then solved 3.6 times as fast.
+        """
         key, layout = distances.tobytes(), self._layout
         self._calls[key] += 1
         is_repeated = self._calls[key] == _REPEATS and self._uses * (_READ_COST + rows) > 4 * layout.active
         has_room = len(self._transfers) < 2 and len(distances) * layout.active**2 < _TRANSFER_NUMBERS
         if is_repeated and has_room:
             distinct, place = np.unique(distances, return_inverse=True)
-            self._transfers[key] = self._ladder.advance(np.eye(layout.active, layout.size), distinct)[place]
+            self._transfers[key] = self._squaring.advance(np.eye(layout.active, layout.size), distinct)[place]
         return self._transfers.get(key)
 
     def _exponential(self, y: Vectors, distances: Floats) -> Vectors:
-        longest = distances.max()
-        rate = self._uniform_rate(longest)
-        ladder_cost = self._ladder_cost(len(y), distances, rate)
-        krylov_cost = self._krylov_cost(len(y)) if self._may_use_krylov else np.inf
-        if self._is_large and self._may_use_krylov:
-            ladder_cost = np.inf
-        terms = term_count(rate * longest)
-        if terms * self._product_cost(len(y)) < min(ladder_cost, krylov_cost):
-            moved = mixture(self._generator, self._layout, rate, y, distances)
-            if moved is not None:
-                return moved
-        if krylov_cost < ladder_cost:
+        if self._may_use_krylov and (
+            self._is_large or self._krylov_cost(len(y)) < self._squaring_cost(len(y), distances)
+        ):
             try:
                 moved = self._krylov.advance(y, distances)
             except NotConvergedError:
                 self._may_use_krylov = False
-                return self._exponential(y, distances)
-            if self._is_large or not self._leaves_very_few(y, moved[distances.argmax()]):
-                return moved
-        return self._ladder.advance(y, distances)
+            else:
+                if self._is_large or not self._leaves_very_few(y, moved[distances.argmax()]):
+                    return moved
+        return self._squaring.advance(y, distances)
 
     def _leaves_very_few(self, before: Vectors, after: Vectors) -> bool:
         """So few that they would drown in the absolute error of Arnoldi's method."""
         alive = np.abs(after[:, self._layout.populations]).sum()
         return bool(self._layout.population_count and alive < _FEWEST_FOR_KRYLOV * np.abs(before).sum())
-
-    def _uniform_rate(self, distance: float) -> float:
-        """A rate r at which no entry's factor 1 + (i frequency - damping)/r makes it grow on the way."""
-        damping, frequency = self._damping_and_frequency
-        oscillating = (damping**2 + frequency**2) / (damping + 1 / distance)
-        return 1.02 * float(max(damping.max(), oscillating.max(), 1 / distance))
 
     @cached_property
     def _damping_and_frequency(self) -> tuple[Floats, Floats]:
@@ -418,14 +362,8 @@ class Propagator:
             frequency[coherences] = np.tile(np.abs(self._generator[coherences, coherences].diagonal(half)), 2)
         return -diagonal.real, frequency
 
-    def _product_cost(self, rows: int) -> float:
-        """Of G with so many vectors. A sparse matrix has no fast product with several."""
-        if isinstance(self._generator, np.ndarray):
-            return _CALL_COST + self._generator.size * (_READ_COST + rows)
-        return _CALL_COST + self._generator.nnz * _READ_COST * (1 + rows)
-
-    def _ladder_cost(self, rows: int, distances: Floats, rate: float) -> float:
-        fastest = min(rate, np.hypot(*self._damping_and_frequency).max())
+    def _squaring_cost(self, rows: int, distances: Floats) -> float:
+        fastest = np.hypot(*self._damping_and_frequency).max()
         products = _SQUARING_TERMS + np.log2(1 + fastest * distances.max() / _SQUARING_STEP)
         elements = self._layout.active * self._layout.size
         building = elements * (self._layout.active + 10 * _READ_COST) / self._uses
@@ -437,7 +375,7 @@ class Propagator:
         return factorising + rows * _KRYLOV_STEPS * (10 * _CALL_COST + 2 * _READ_COST * active**2)
 
     @cached_property
-    def _ladder(self) -> Squaring:
+    def _squaring(self) -> Squaring:
         return Squaring(self._generator, self._layout, self._balance)
 
     @cached_property

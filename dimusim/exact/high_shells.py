@@ -1,22 +1,26 @@
-"""The state space of levels (n, l), which reaches the shells above n_max."""
+"""The state space of levels (n, l), which reaches the shells above n_max.
+
+Up to n_max its collision rates are the medium's own, averaged over m. Above, they come from the shipped
+table: the target is taken as the sum of Yukawa potentials that best gives the medium's own rates. So the
+model follows whatever made those: the screening, the target's electrons, multi-photon exchange, a compound,
+unequal masses.
+"""
 
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import constants, sparse
+from scipy import sparse
 from scipy.optimize import nnls
 
 from dimusim.atom import stark
-from dimusim.atom.states import quantum_numbers
 from dimusim.exact.equation import SOURCE, Balance, Layout
 from dimusim.exact.exponential import Propagator
-from dimusim.exact.walk import Propagators
-from dimusim.matter.composition import Material
+from dimusim.exact.quadrature import Node
+from dimusim.exact.walk import PlainCrossing, Propagators
 from dimusim.model import levels
-from dimusim.model.fields import HBAR_EV_S, Field, seconds_per_um
+from dimusim.model.fields import Field
 from dimusim.model.flight import Flight
 from dimusim.model.levels import (
     Resolution,
@@ -27,16 +31,10 @@ from dimusim.model.levels import (
     shares_of_m,
     state_shares,
 )
-from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED
-from dimusim.model.processes import FreeAtom, emission_rate_per_s
-from dimusim.support.arrays import Floats, Ints
-
-# The rates of a flight between the levels of a grid.
-#
-# Up to n_max they are the flight's own, averaged over m. Above, they come from the shipped table: the target
-# is taken as the sum of Yukawa potentials that best gives the flight's own rates. So the model follows
-# whatever made those: the screening, the target's electrons, multi-photon exchange, a compound, unequal
-# masses.
+from dimusim.model.medium import Medium
+from dimusim.model.outcomes import ABOVE_N_MAX, IONIZED
+from dimusim.model.processes import HBAR_EV_S, FreeAtom, seconds_per_um
+from dimusim.support.arrays import Flags, Floats, Ints
 
 _SMOOTHING = 0.02  # keeps the fit unique where a low n_max says little about the screening
 
@@ -52,64 +50,50 @@ class LevelCollisions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LevelRates:
-    """What the models of a flight share. Decay rates are in 1/um at beta gamma = 1."""
+    """What the level models of one kind of atom share, whatever their resolution."""
 
-    flight: Flight
+    atom: FreeAtom
+    initial: Floats  # as in `Flight`
 
     @property
     def n_max(self) -> int:
-        return self.flight.rates.channels.n_max
+        return self.atom.channels.n_max
 
     @cached_property
     def by_parity(self) -> bool:
         """Whether atoms with odd l - m are followed apart: if the beam has any. It doubles the model."""
-        _, l, m = quantum_numbers(self.n_max)
-        return bool(self.flight.initial[:-1] @ ((l - m) % 2))
+        return bool(self.initial[:-1] @ self.atom.channels.basis.is_odd)
 
     @cached_property
     def level_of_state(self) -> Ints:
         return classes_of_states(self.n_max, self.by_parity)
 
-    def decay_rate(self, sink: int) -> float:
-        """Of 1S."""
-        return float(self.flight.rates.decays[0, self.flight.rates.channels.states + sink])
-
-    @property
-    def radiative_unit(self) -> float:
-        lyman_alpha = 3 / 8  # omega
-        return (
-            emission_rate_per_s(self.flight.atom.species, 2, 1)
-            / lyman_alpha**3
-            / (constants.c / constants.micro)
-        )
-
-    def collisions(self, material: Material, beta_gamma: float) -> LevelCollisions:
-        factors = self.flight.rates.factors(material, beta_gamma)
-        parts = [[factor * part for part in self._at_node(material, i)] for i, factor in factors.items() if i]
+    def collisions(self, medium: Medium, beta_gamma: float) -> LevelCollisions:
+        factors = medium.factors(beta_gamma)
+        parts = [[factor * part for part in self._at_node(medium, i)] for i, factor in factors.items() if i]
         return LevelCollisions(*(np.sum(column, axis=0) for column in zip(*parts, strict=True)))
 
-    def _at_node(self, material: Material, index: int) -> LevelCollisions:
-        if (material, index) not in self._known:
+    def _at_node(self, medium: Medium, index: int) -> LevelCollisions:
+        if (medium, index) not in self._known:
             average, total = self._averaging
-            rates = (average @ self.flight.rates.processes(material)[index] @ total).toarray()
+            rates = (average @ medium.rates[index] @ total).toarray()
             bound, sinks = np.split(rates, [len(rates)], axis=1)
             np.fill_diagonal(bound, 0)
             known = bound, sinks[:, ABOVE_N_MAX], sinks[:, IONIZED]
             even = slice(self.n_max * (self.n_max + 1) // 2)
             strengths = _fit_strengths(self.n_max, bound[even, even], known[1][even], known[2][even])
-            self._known[material, index] = LevelCollisions(*known, strengths)
-        return self._known[material, index]
+            self._known[medium, index] = LevelCollisions(*known, strengths)
+        return self._known[medium, index]
 
     @cached_property
-    def _known(self) -> dict[tuple[Material, int], LevelCollisions]:
+    def _known(self) -> dict[tuple[Medium, int], LevelCollisions]:
         return {}
 
     @cached_property
     def _averaging(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Matrices that average the initial states of each level, and that sum the final ones."""
-        levels, sinks = self.level_of_state, self.flight.rates.channels.sinks
-        _, l, m = quantum_numbers(self.n_max)
-        shares = state_shares(self.n_max) * (self.by_parity | ((l - m) % 2 == 0))
+        levels, sinks = self.level_of_state, self.atom.channels.sinks
+        shares = state_shares(self.n_max) * (self.by_parity | ~self.atom.channels.basis.is_odd)
         average = sparse.csr_array((shares, (levels, np.arange(len(levels)))))
         average.eliminate_zeros()
         columns = np.append(levels, levels.max() + 1 + np.arange(sinks))
@@ -181,7 +165,7 @@ class LevelFieldGap:
         self,
         n: Ints,
         l: Ints,
-        is_odd: NDArray[np.bool_],
+        is_odd: Flags,
         atom: FreeAtom,
         field_v_m: Floats,
         beta_gamma: float,
@@ -228,7 +212,8 @@ class LevelFieldGap:
         is_whole = self._l[own[-1]] == n - 1
         if not (is_whole and self._time_s * (stark_ev - abs(p - d)) > HBAR_EV_S):
             return
-        s_width_ev = HBAR_EV_S / (atom.lifetime_s * n**3)
+        s_rate, p_rate = atom.sink_rates_per_s(np.array([n, n]), np.arange(2)).sum(axis=1)
+        s_width_ev = HBAR_EV_S * (s_rate - p_rate)
         s_joins = stark_ev**2 / (stark_ev**2 + (s - p) ** 2 + s_width_ev**2 / 4)
 
         entering, leaving = _between_l_and_m(tuple(self._l[own].tolist()), self._is_across, is_odd)
@@ -277,69 +262,52 @@ def _between_l_and_m(nodes: tuple[int, ...], is_across: bool, is_odd: bool) -> t
 
 
 class LevelModel:
-    """Its vector holds the source, the levels and the counters of `transport.channels`.
+    """The rates between the levels of a grid: cut off at n_max as the exact ones are, or reaching all shells.
 
-    If it is not `cut_off`, no atom is lost above n_max, and that counter holds the annihilation there.
+    Its vector holds the source, the levels and the counters. If it is not `cut_off`, no atom is lost above
+    n_max, and that counter holds the annihilation there.
     """
 
     def __init__(self, rates: LevelRates, resolution: Resolution, cut_off: bool = False) -> None:
-        flight, channels = rates.flight, rates.flight.rates.channels
+        channels = rates.atom.channels
         self._rates, self._cut_off = rates, cut_off
         self._table = grid_table(rates.n_max, resolution, rates.by_parity)
         self.low_levels = int(np.sum(self._table.n <= rates.n_max))
         self._count = self.low_levels if cut_off else len(self._table.n)
         self.layout = Layout(self._count, 0, channels.sinks, len(channels.lines))
-
-        self.initial = np.zeros(self.layout.size)
-        self.initial[1 : 1 + self.low_levels] = np.bincount(rates.level_of_state, flight.initial[:-1])
+        self.initial: Floats = np.zeros(self.layout.size)
+        self.initial[1 : 1 + self.low_levels] = np.bincount(rates.level_of_state, rates.initial[:-1])
         if cut_off:
-            self.initial[self.layout.active + ABOVE_N_MAX] = flight.initial[-1]
+            self.initial[self.layout.active + ABOVE_N_MAX] = rates.initial[-1]
         else:
-            self.initial[self.layout.populations] += flight.initial[-1] * self._table.born_above
-        self._decays = self._decay_rates()
-        self._propagators = Propagators(flight, self.layout, Balance(), self._generator)
-        self._gap = lru_cache(maxsize=8)(self._new_gap)
+            self.initial[self.layout.populations] += rates.initial[-1] * self._table.born_above
+        self._free_rates = self._of_free_atom()
 
-    def cross(self, y: Floats, layer: int, beta_gamma: float, ends_um: Floats) -> Floats:
-        """The rows of y at each of the ends, with shape (end, row, entry)."""
-        flight = self._rates.flight
-        if (field := flight.fields[layer]) is not None:
-            return self._gap(field, beta_gamma, flight.paths_um[layer]).advance(y, ends_um)
-        return self._propagators.through(flight.materials[layer], beta_gamma).advance(y, ends_um)
-
-    def born_within(self, layer: int, beta_gamma: float, ends_um: Floats) -> Floats:
-        """For each end, the vector there of one atom that is born anywhere ahead of it in the layer."""
-        born = self.cross(np.eye(1, self.layout.size, SOURCE), layer, beta_gamma, ends_um)[:, 0]
-        born[:, SOURCE] = 0
-        born[ends_um > 0] /= ends_um[ends_um > 0, None]
-        born[ends_um == 0] = self.initial
-        return born
-
-    def _generator(self, material: Material, beta_gamma: float) -> Floats:
-        rates = self._decays / beta_gamma  # [level, level or counter]
-        if not material.is_vacuum:
-            self._add_collisions(rates, material, beta_gamma)
+    def generator(self, medium: Medium, beta_gamma: float) -> Floats:
+        """G in 1/um, without the medium's field."""
+        rates = self._free_rates / beta_gamma  # [level, level or counter]
+        if medium.collisions:
+            self._add_collisions(rates, medium, beta_gamma)
         return generator_of(rates, self.initial, self.layout)
 
-    def _new_gap(self, field: Field, beta_gamma: float, path_um: float) -> GapPropagator:
+    def through_field(self, field: Field, beta_gamma: float, path_um: float) -> GapPropagator:
         table, count = self._table, self._count
         n, l, is_odd = table.n[:count], table.l[:count], table.is_odd[:count]
-        gap = LevelFieldGap(
-            n, l, is_odd, self._rates.flight.atom, field.seen_by_atom_v_m(beta_gamma), beta_gamma, path_um
-        )
-        return gap.propagator(self._decays / beta_gamma, self.initial, self.layout)
+        seen_v_m = field.seen_by_atom_v_m(beta_gamma)
+        gap = LevelFieldGap(n, l, is_odd, self._rates.atom, seen_v_m, beta_gamma, path_um)
+        return gap.propagator(self._free_rates / beta_gamma, self.initial, self.layout)
 
-    def _add_collisions(self, rates: Floats, material: Material, beta_gamma: float) -> None:
-        known, low, count = self._rates.collisions(material, beta_gamma), self.low_levels, self._count
+    def _add_collisions(self, rates: Floats, medium: Medium, beta_gamma: float) -> None:
+        known, low, count = self._rates.collisions(medium, beta_gamma), self.low_levels, self._count
         rates[:low, :low] += known.bound
         rates[:low, count + IONIZED] += known.ionized
         if self._cut_off:
             rates[:, count + ABOVE_N_MAX] += known.above
             return
         modelled = np.tensordot(known.strengths, self._table.collisions, axes=1)
-        # The flight knows how many atoms go above n_max, and the table where they go.
+        # The medium knows how many atoms go above n_max, and the table where they go.
         upward = modelled[:low, low:count] / modelled[:low, low:count].sum(axis=1, keepdims=True)
-        if not self._rates.flight.atom.species.has_equal_masses:
+        if not self._rates.atom.species.has_equal_masses:
             upward = self._with_even_steps(upward, known.bound)
         rates[:low, low:count] += known.above[:, None] * upward
         rates[low:, :count] += modelled[low:, :count]
@@ -361,20 +329,31 @@ class LevelModel:
             shares[:, final] += into_shell * (even[:, like] @ hats(l[top[like]], l[low:][final]))
         return shares
 
-    def _decay_rates(self) -> Floats:
-        """In 1/um at beta gamma = 1, indexed [level, level or counter]."""
-        count, n_max = self._count, self._rates.n_max
+    def _of_free_atom(self) -> Floats:
+        """Its processes in 1/um at beta gamma = 1, indexed [level, level or counter]."""
+        atom, count = self._rates.atom, self._count
         n, l = self._table.n[:count], self._table.l[:count]
-        radiation = self._rates.radiative_unit * self._table.radiation[:count, :count]
-        rates = np.hstack([radiation, np.zeros((count, self.layout.size - self.layout.active))])
-        rates[:, count + CONSTITUENT_DECAY] = self._rates.decay_rate(CONSTITUENT_DECAY)
+        between = np.sum([self._table.rates_per_s(atom, one, count) for one in atom.transitions], axis=0)
+        rates = np.hstack([between, atom.sink_rates_per_s(n, l), np.zeros((count, self.layout.line_count))])
+        upper, lower = np.nonzero(between[: self.low_levels])
+        np.add.at(rates, (upper, count + atom.channels.line(n[upper], n[lower])), between[upper, lower])
+        return rates * seconds_per_um(1)
 
-        s_levels = np.flatnonzero(l == 0)
-        sinks = np.where(n <= n_max, FIRST_ANNIHILATION + n - 1, ABOVE_N_MAX)
-        annihilation = self._rates.decay_rate(FIRST_ANNIHILATION) / n**3.0
-        rates[s_levels, count + sinks[s_levels]] = annihilation[s_levels]
 
-        upper, lower = np.nonzero(radiation[: self.low_levels])
-        lines = self.layout.sink_count + (n[upper] - 1) * (n[upper] - 2) // 2 + n[lower] - 1
-        np.add.at(rates, (upper, count + lines), radiation[upper, lower])
-        return rates
+class Levels:
+    """A level model as the state space of a flight."""
+
+    condenses_scan = False
+
+    def __init__(self, model: LevelModel, flight: Flight) -> None:
+        self.model, self.flight, self.layout, self.initial = model, flight, model.layout, model.initial
+        self._propagators = Propagators(flight, model.layout, Balance(), model.generator)
+        self._through_field = lru_cache(maxsize=8)(model.through_field)
+
+    def crossing(self, layer: int, node: Node) -> PlainCrossing:
+        medium = self.flight.media[layer]
+        if medium.field is not None:
+            return PlainCrossing(
+                self._through_field(medium.field, node.beta_gamma, self.flight.paths_um[layer])
+            )
+        return PlainCrossing(self._propagators.through(medium, node.beta_gamma))

@@ -1,18 +1,20 @@
 """The tallies for n_max -> infinity, and what their error is made of."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 from scipy.special import zeta
 
-from dimusim.atom.states import quantum_numbers
-from dimusim.exact.high_shells import LevelModel, LevelRates
-from dimusim.model.flight import Flight, Tallies
+from dimusim.exact.high_shells import LevelModel, LevelRates, Levels
+from dimusim.exact.quadrature import Node, Rule
+from dimusim.exact.walk import Ensemble, LayerResult, born_within, walk
+from dimusim.model.basis import Basis
+from dimusim.model.flight import Flight
 from dimusim.model.levels import Resolution, classes_of_states, state_shares
-from dimusim.model.outcomes import ABOVE_N_MAX, IONIZED
+from dimusim.model.outcomes import ABOVE_N_MAX, IONIZED, Tallies
 from dimusim.support import limits
 from dimusim.support.arrays import Floats, Ints
 from dimusim.support.progress import tracked
@@ -20,7 +22,7 @@ from dimusim.support.threads import on_all_cores, single_threaded_blas
 
 # What the shells above n_max change in the yields of the exact solver.
 #
-# The level model is solved twice, cut off at n_max and whole. The difference is the later fate of the atoms
+# The level model is solved twice, cut off at n_max and whole. The difference is the later end of the atoms
 # that left n <= n_max. In each layer it is scaled to the share that the exact solver lost there, so that the
 # model only has to say what becomes of those atoms, and not how many they are.
 
@@ -36,91 +38,86 @@ class HighShellYields(NamedTuple):
 
 
 def follow_lost_atoms(
-    rates: LevelRates, exact: Tallies, order: int, resolutions: Sequence[Resolution]
+    flight: Flight, rates: LevelRates, exact: Tallies, order: int, resolutions: Sequence[Resolution]
 ) -> list[HighShellYields]:
-    """The fates at each resolution. A spectrum is integrated by the Gauss rule of this order."""
-    flight = rates.flight
-    cut_off = LevelModel(rates, resolutions[0], cut_off=True)
-    beta_gammas, weights = flight.spectrum.quadrature(order)
-    lost = exact.counters[..., ABOVE_N_MAX]
-    is_short = len(weights) * lost.size * cut_off.layout.size < _KEPT_NUMBERS
+    """Their yields at each resolution. A spectrum is integrated by the Gauss rule of this order."""
+    cut_off = Levels(LevelModel(rates, resolutions[0], cut_off=True), flight)
+    nodes, lost = Rule(flight.spectrum, order, gaps=0).nodes(), exact.counters[..., ABOVE_N_MAX]
+    is_short = len(nodes) * lost.size * cut_off.layout.size < _KEPT_NUMBERS
+    kept = {node: list(walk(cut_off, node)) for node in nodes if is_short}
 
-    kept = [list(_walk(cut_off, flight, one)) for one in beta_gammas] if is_short else []
-
-    def walk(node: int) -> Iterable[Floats]:
-        return kept[node] if is_short else _walk(cut_off, flight, beta_gammas[node])
+    def cut_off_walk(node: Node) -> Iterable[LayerResult]:
+        return kept[node] if is_short else walk(cut_off, node)
 
     modelled = np.zeros(lost.shape)
-    for node, weight in enumerate(weights):
-        for layer, y in enumerate(walk(node)):
-            modelled[:, layer] += weight * y[:, cut_off.layout.active + ABOVE_N_MAX]
+    for node in nodes:
+        for layer, (_, behind) in enumerate(cut_off_walk(node)):
+            modelled[:, layer] += node.weight * behind[:, cut_off.layout.active + ABOVE_N_MAX]
     is_modelled = modelled > 1e-3 * lost
     scale = np.divide(lost, modelled, out=np.zeros(lost.shape), where=is_modelled)
 
-    def fates_at(resolution: Resolution) -> HighShellYields:
-        whole = LevelModel(rates, resolution)
-        fates = HighShellYields(np.zeros((len(lost), whole.low_levels + 1)), np.zeros(exact.counters.shape))
-        for node, weight in enumerate(tracked(weights, "Shells above n_max")):
-            _add_yields(fates, weight, whole, flight, beta_gammas[node], walk(node), scale)
-        fates.counters[..., IONIZED] += np.where(is_modelled, 0, lost)
-        return HighShellYields(*(np.maximum(part, 0) for part in fates))
+    def yields_at(resolution: Resolution) -> HighShellYields:
+        whole = Levels(LevelModel(rates, resolution), flight)
+        layout, low = whole.layout, 1 + whole.model.low_levels
+        levels, counters = np.zeros((len(lost), low)), np.zeros(exact.counters.shape)
+        for node in tracked(nodes, "Shells above n_max"):
+            for layer, (_, behind) in enumerate(walk(_LostAtoms(whole, cut_off_walk(node), scale), node)):
+                counters[:, layer] += node.weight * behind[:, layout.counters]
+            levels[:, :-1] += node.weight * behind[:, 1:low]
+            levels[:, -1] += node.weight * behind[:, low : layout.active].sum(axis=1)
+        counters[..., IONIZED] += np.where(is_modelled, 0, lost)
+        return HighShellYields(np.maximum(levels, 0), np.maximum(counters, 0))
 
     is_large = cut_off.layout.active > _LARGEST_ON_ONE_THREAD
-    return list(on_all_cores(fates_at, resolutions) if is_large else map(fates_at, resolutions))
+    return list(on_all_cores(yields_at, resolutions) if is_large else map(yields_at, resolutions))
 
 
-def _ends(flight: Flight, layer: int) -> Floats:
-    return flight.scan_um if layer == flight.scanned else flight.paths_um[layer : layer + 1]
-
-
-def _walk(model: LevelModel, flight: Flight, beta_gamma: float) -> Iterator[Floats]:
-    """The vector behind each layer, with that layer's counters. From the scan on, a row for each point."""
-    y: Floats = model.initial[None] * (flight.produced is None)
-    for layer in range(len(flight.materials)):
-        ends = _ends(flight, layer)
-        y = model.cross(y, layer, beta_gamma, ends).reshape(-1, model.layout.size)
-        if flight.produced is not None and flight.is_source(layer):
-            y = y + flight.produced[layer] * model.born_within(layer, beta_gamma, ends)
-        yield y
-        y = y.copy()
-        y[:, model.layout.counters] = 0
-
-
-def _add_yields(
-    fates: HighShellYields,
-    weight: float,
-    whole: LevelModel,
-    flight: Flight,
-    beta_gamma: float,
-    cut_off_walk: Iterable[Floats],
-    scale: Floats,
-) -> None:
-    """Follow the lost atoms through the stack at one momentum.
+class _LostAtoms:
+    """The state space of the atoms that have been above n_max, for one walk.
 
     With x the atoms that have stayed below n_max, z the others, s the scale and P a layer's propagator:
-    z -> P_whole (z + s x) - s P_cut_off x.
+
+        z -> P_whole (z + s x) - s P_cut_off x
+
+    The beam and its source feed x, so that z starts empty and has no source of its own.
     """
-    layout, low = whole.layout, slice(1, 1 + whole.low_levels)
-    stayed = whole.initial[None] * (flight.produced is None)
-    lost = np.zeros(stayed.shape)
-    for layer, cut_off in enumerate(cut_off_walk):
-        ends, s = _ends(flight, layer), scale[: len(cut_off), layer, None]
-        if len(ends) > 1:
-            moved = whole.cross(np.vstack([lost, stayed]), layer, beta_gamma, ends)
+
+    condenses_scan = False
+
+    def __init__(self, whole: Levels, cut_off_walk: Iterable[LayerResult], scale: Floats) -> None:
+        self.flight, self.layout = replace(whole.flight, produced=None), whole.layout
+        self.initial: Floats = np.zeros(whole.layout.size)
+        self._whole, self._cut_off_walk, self._scale = whole, iter(cut_off_walk), scale
+        self._stayed: Floats = whole.initial[None] * (whole.flight.produced is None)
+
+    def crossing(self, layer: int, node: Node) -> Self:
+        self._layer, self._crossing = layer, self._whole.crossing(layer, node)
+        return self
+
+    def cross(self, atoms: Ensemble, edges_um: Floats, ends_um: Floats) -> tuple[Floats, Ensemble]:
+        flight, advance = self._whole.flight, self._crossing.propagator.advance
+        stayed = self._in_whole_model(next(self._cut_off_walk).behind)
+        s = self._scale[: len(stayed), self._layer, None]
+        if len(ends_um) > 1:
+            moved = advance(np.vstack([atoms.vector, self._stayed]), ends_um)
             lost = moved[:, 0] + s * moved[:, 1]
         else:
-            lost = whole.cross(lost + s * stayed, layer, beta_gamma, ends)[0]
-        if flight.produced is not None and flight.is_source(layer):
-            lost += s * flight.produced[layer] * whole.born_within(layer, beta_gamma, ends)
-
-        stayed = np.zeros(lost.shape)
-        stayed[:, low], stayed[:, layout.counters] = cut_off[:, low], cut_off[:, low.stop :]
-        stayed[:, layout.active + ABOVE_N_MAX] = 0
+            lost = advance(atoms.vector + s * self._stayed, ends_um)[0]
+        if flight.produced is not None and flight.is_source(self._layer):
+            _, born = born_within(self._whole, self._crossing, edges_um, ends_um)
+            lost += s * flight.produced[self._layer] * born.vector
         lost = np.maximum(lost - s * stayed, 0)
-        fates.counters[:, layer] += weight * lost[:, layout.counters]
-        lost[:, layout.counters] = stayed[:, layout.counters] = 0
-    fates.levels[:, :-1] += weight * lost[:, low]
-    fates.levels[:, -1] += weight * lost[:, low.stop : layout.active].sum(axis=1)
+        stayed[:, self.layout.counters] = 0
+        self._stayed = stayed
+        return lost[:0], Ensemble.of(lost)
+
+    def _in_whole_model(self, cut_off: Floats) -> Floats:
+        """The rows of the cut-off model, without the atoms that it has lost."""
+        layout, low = self.layout, 1 + self._whole.model.low_levels
+        y = np.zeros((len(cut_off), layout.size))
+        y[:, 1:low], y[:, layout.counters] = cut_off[:, 1:low], cut_off[:, low:]
+        y[:, layout.active + ABOVE_N_MAX] = 0
+        return y
 
 
 # The share of a correction for the shells above n_max that is stated as its error.
@@ -150,11 +147,11 @@ _USUAL_N_MAX = 10  # below it, the error of the sums grows as 1/n_max
 
 
 def error_shares(flight: Flight) -> ErrorShares:
-    n_max, (first, second) = flight.rates.channels.n_max, flight.atom.species.mass_shares
+    n_max, (first, second) = flight.channels.n_max, flight.atom.species.mass_shares
     asymmetry = abs(first - second)
     weights = {  # how far each case applies, from 0 to 1
-        _BEAM_NOT_IN_S: flight.initial[:-1] @ (quantum_numbers(n_max)[1] > 0),
-        _COHERENCE: flight.rates.is_coherent,
+        _BEAM_NOT_IN_S: flight.initial[:-1] @ (Basis(n_max).l > 0),
+        _COHERENCE: flight.is_coherent,
         _UNEQUAL_MASSES: min(asymmetry / _ASYMMETRY_OF_PI_K, 1),
         _ONE_HEAVY_CONSTITUENT: asymmetry**4,
     }
@@ -173,7 +170,7 @@ _HIGHEST_ORDER = 12  # of the rule for a spectrum
 
 # The weak points of the model, as benchmarks/convergence.py measures them.
 _ERROR_OF_EVEN_STEPS = 0.7  # of what a shell gains
-_ERROR_IN_FIELDS = 0.3  # of what the fields change in the fates
+_ERROR_IN_FIELDS = 0.3  # of what the fields change in those yields
 
 
 class LimitTallies(NamedTuple):
@@ -203,13 +200,13 @@ class Limit(NamedTuple):
 @single_threaded_blas()
 def find_limit(flight: Flight, exact: Tallies, order: int) -> Limit:
     """From the exact solver's tallies, and the order of the rule with which it integrated the spectrum."""
-    rates, order = LevelRates(flight), min(max(order // 2, 1), _HIGHEST_ORDER)
-    fine, coarse = follow_lost_atoms(rates, exact, order, (FINE, COARSE))
-    best = _extrapolated(fine, coarse, flight.rates.channels.sinks)
+    rates, order = LevelRates(flight.atom, flight.initial), min(max(order // 2, 1), _HIGHEST_ORDER)
+    fine, coarse = follow_lost_atoms(flight, rates, exact, order, (FINE, COARSE))
+    best = _extrapolated(fine, coarse, flight.channels.sinks)
     like_those_there, like_any = _shares_of_m(exact, best, rates)
 
-    def tallies(fates: HighShellYields, shares_of_m: Floats = like_those_there) -> LimitTallies:
-        return _added(exact, fates, shares_of_m, rates.level_of_state)
+    def tallies(high: HighShellYields, shares_of_m: Floats = like_those_there) -> LimitTallies:
+        return _added(exact, high, shares_of_m, rates.level_of_state)
 
     limit, others = tallies(best), [tallies(fine, like_any)]
     if not rates.by_parity:
@@ -218,20 +215,20 @@ def find_limit(flight: Flight, exact: Tallies, order: int) -> Limit:
     if not flight.atom.species.has_equal_masses:
         others.append(_with_even_returns(limit, exact.populations, rates.n_max))
     if any(flight.fields):
-        no_fields = LevelRates(replace(flight, fields=(None,) * len(flight.fields)))
-        (free,) = follow_lost_atoms(no_fields, exact, order, (COARSE,))
+        no_fields = flight.with_media_changed(lambda medium: replace(medium, field=None))
+        (free,) = follow_lost_atoms(no_fields, rates, exact, order, (COARSE,))
         weaker = (a + _ERROR_IN_FIELDS * (b - c) for a, b, c in zip(best, free, coarse, strict=True))
         others.append(tallies(HighShellYields(*weaker)))
     return Limit(limit, tuple(others), error_shares(flight))
 
 
-def _unfollowed_odd_atoms(populations: Floats, fates: HighShellYields, n_max: int) -> Floats:
+def _unfollowed_odd_atoms(populations: Floats, high: HighShellYields, n_max: int) -> Floats:
     """In an even beam only radiation feeds odd l - m. The model leaves that out, and this is its size.
 
     Such states grow as all excited ones do, and the top shells about double.
     """
-    n, l, m = quantum_numbers(n_max)
-    excited, gained = populations[:, n > 1].sum(axis=1), fates.levels[:, 1:].sum(axis=1)
+    n, l, m = Basis(n_max).nlm
+    excited, gained = populations[:, n > 1].sum(axis=1), high.levels[:, 1:].sum(axis=1)
     growth = gained / np.maximum(excited + gained, 1e-300)
     return (growth[:, None] + (n / n_max) ** 3) * populations * ((l - m) % 2)
 
@@ -241,7 +238,7 @@ def _with_even_returns(limit: LimitTallies, raw_populations: Floats, n_max: int)
 
     To show what that may change, a share of each shell's gain is spread evenly over its levels.
     """
-    n = quantum_numbers(n_max)[0]
+    n = Basis(n_max).n
     gain, shares = limit.populations - raw_populations, state_shares(n_max)[None]
     spread = _in_its_group(gain, n) * shares / _in_its_group(shares, n)
     return limit._replace(populations=limit.populations + _ERROR_OF_EVEN_STEPS * (spread - gain))
@@ -249,7 +246,7 @@ def _with_even_returns(limit: LimitTallies, raw_populations: Floats, n_max: int)
 
 def highest_initial_shell(initial: Floats, n_max: int) -> int:
     """The highest n in the beam. The tail of "nS" does not count, since the model takes it as it is."""
-    n, l, _ = quantum_numbers(n_max)
+    n, l, _ = Basis(n_max).nlm
     tail = (l == 0) * initial[-1] / (zeta(3, n_max + 1) * n**3)
     return int(n[initial[:-1] > 1.001 * tail].max(initial=1))
 
@@ -260,27 +257,27 @@ def ample_n_max(initial: Floats, n_max: int) -> int:
 
 
 def _extrapolated(fine: HighShellYields, coarse: HighShellYields, sinks: int) -> HighShellYields:
-    """The fates on a grid of every level. No share falls below half of that on the fine grid."""
+    """The yields on a grid of every level. No share falls below half of that on the fine grid."""
     levels, counters = (
         np.maximum(a + _BEYOND_FINE * (a - b), a / 2) for a, b in zip(fine, coarse, strict=True)
     )
 
-    def atoms(fates: HighShellYields) -> Floats:
-        return fates.levels.sum(axis=1) + fates.counters[..., :sinks].sum(axis=(1, 2))
+    def atoms(high: HighShellYields) -> Floats:
+        return high.levels.sum(axis=1) + high.counters[..., :sinks].sum(axis=(1, 2))
 
     excess = np.maximum(atoms(HighShellYields(levels, counters)), 1e-300) / np.maximum(atoms(fine), 1e-300)
     return HighShellYields(levels / excess[:, None], counters / excess[:, None, None])
 
 
-def _added(exact: Tallies, fates: HighShellYields, shares_of_m: Floats, classes: Ints) -> LimitTallies:
-    returned = fates.levels[:, classes]
-    counters = exact.counters + fates.counters
+def _added(exact: Tallies, high: HighShellYields, shares_of_m: Floats, classes: Ints) -> LimitTallies:
+    returned = high.levels[:, classes]
+    counters = exact.counters + high.counters
     counters[..., ABOVE_N_MAX] = 0
     populations = exact.populations + returned * shares_of_m
-    return LimitTallies(populations, counters, fates.levels[:, -1], fates.counters[..., ABOVE_N_MAX])
+    return LimitTallies(populations, counters, high.levels[:, -1], high.counters[..., ABOVE_N_MAX])
 
 
-def _shares_of_m(exact: Tallies, fates: HighShellYields, rates: LevelRates) -> tuple[Floats, Floats]:
+def _shares_of_m(exact: Tallies, high: HighShellYields, rates: LevelRates) -> tuple[Floats, Floats]:
     """Two guesses at how the atoms that return to a level are shared among its states, as [point, state].
 
     One is like the atoms that are there, except that those which have radiated fill all states alike. The
@@ -290,15 +287,15 @@ def _shares_of_m(exact: Tallies, fates: HighShellYields, rates: LevelRates) -> t
     there = exact.populations + 1e-200 * aligned
     there /= _in_its_group(there, classes)
     kicked = aligned * _in_its_group(there, classes_of_states(rates.n_max, by_parity=True))
-    radiated = _radiated_share(exact, fates, rates.flight.rates.channels.sinks)[:, None]
+    radiated = _radiated_share(exact, high, rates.atom.channels.sinks)[:, None]
     return (1 - radiated) * there + radiated / np.bincount(classes)[classes], kicked
 
 
-def _radiated_share(exact: Tallies, fates: HighShellYields, sinks: int) -> Floats:
+def _radiated_share(exact: Tallies, high: HighShellYields, sinks: int) -> Floats:
     """Of the atoms that have been above n_max, roughly: their photons per atom, summed over the layers."""
-    lost, ended = exact.counters[..., ABOVE_N_MAX], fates.counters[..., :sinks].sum(axis=2)
+    lost, ended = exact.counters[..., ABOVE_N_MAX], high.counters[..., :sinks].sum(axis=2)
     in_layer = np.cumsum(lost - ended, axis=1) + ended
-    photons = fates.counters[..., sinks:].sum(axis=2)
+    photons = high.counters[..., sinks:].sum(axis=2)
     rounding = 1e-9 * lost.sum(axis=1, keepdims=True) + 1e-300
     return np.minimum(np.sum(photons / np.maximum(in_layer, rounding), axis=1), 1)
 

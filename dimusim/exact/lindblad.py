@@ -11,17 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from dimusim.atom.dipole import dipole_operator
-from dimusim.atom.states import mirror_indices, quantum_numbers, state_count
+from dimusim.atom.states import state_count
 from dimusim.collisions.amplitudes import Amplitudes
-from dimusim.exact.cascade import state_pairs
 from dimusim.exact.equation import SOURCE, Layout
 from dimusim.exact.populations import Populations
-from dimusim.matter.composition import Material
-from dimusim.model.fields import HBAR_EV_S, seconds_per_um
-from dimusim.model.medium import WeightedAmplitudes
+from dimusim.model.basis import Basis
+from dimusim.model.medium import Medium, WeightedAmplitudes
 from dimusim.model.outcomes import ABOVE_N_MAX, IONIZED
-from dimusim.model.processes import FreeAtom, emission_rate_per_s
+from dimusim.model.processes import FreeAtom
 from dimusim.support.arrays import Complexes, Floats, Ints
 
 # The elements rho_ab of a density matrix, sorted into the sectors that only a field can mix.
@@ -43,7 +40,7 @@ class Elements:
 
     @cached_property
     def shell(self) -> Ints:
-        return quantum_numbers(self.n_max)[0][self.a]
+        return Basis(self.n_max).n[self.a]
 
     @cached_property
     def places(self) -> Ints:
@@ -65,7 +62,7 @@ class Elements:
 
 @cache
 def sector(n_max: int, m_difference: int, parities_differ: bool) -> Elements:
-    (a, b), (_, l, m) = state_pairs(n_max), quantum_numbers(n_max)
+    (a, b), (_, l, m) = Basis(n_max).pairs, Basis(n_max).nlm
     chosen = (m[a] - m[b] == m_difference) & ((l[a] - l[b] - m_difference) % 2 == parities_differ)
     return Elements(n_max, a[chosen], b[chosen])
 
@@ -76,7 +73,7 @@ def main_sector(n_max: int) -> Elements:
 
 @cache
 def other_sectors(n_max: int) -> list[Elements]:
-    """Those with m_a >= m_b. The rest are their complex conjugates."""
+    """All sectors with m_a >= m_b but the main one. The rest are their complex conjugates."""
     every = [sector(n_max, change, differ) for change in range(2 * n_max - 1) for differ in (False, True)]
     return [one for one in every[1:] if len(one)]
 
@@ -153,30 +150,13 @@ def of_collisions(amplitudes: Amplitudes) -> Lindblad:
     return Lindblad([-loss / 2 for loss in amplitudes.loss], jumps)
 
 
-def of_free_flight(atom: FreeAtom, n_max: int) -> Lindblad:
+def of_free_flight(atom: FreeAtom) -> Lindblad:
     """Level shifts, radiation and decay, in 1/um at beta gamma = 1."""
-    emission, drift = emission_amplitudes(atom, n_max), -1j * wave_numbers(atom, n_max)
-    states = {n: slice(state_count(n - 1), state_count(n)) for n in range(1, n_max + 1)}
+    jumps, shells = atom.jump_operators.transpose(1, 2, 0), atom.channels.basis.shells
     return Lindblad(
-        [np.diag(drift[shell]) for shell in states.values()],
-        {pair: emission[states[pair[0]], states[pair[1]], None] for pair in combinations(states, 2)},
+        [np.diag(-1j * atom.wave_numbers[shell]) for shell in shells.values()],
+        {(lower, upper): jumps[shells[lower], shells[upper]] for lower, upper in combinations(shells, 2)},
     )
-
-
-def wave_numbers(atom: FreeAtom, n_max: int) -> Complexes:
-    """(shift - i width / 2) of each state, in 1/um at beta gamma = 1."""
-    n, l, _ = quantum_numbers(n_max)
-    return (atom.shifts_ev / HBAR_EV_S - 0.5j * atom.decays_per_s)[n - 1, l] * seconds_per_um(1)
-
-
-def emission_amplitudes(atom: FreeAtom, n_max: int) -> Floats:
-    """sqrt(rate) <lower| r |upper> between all states, with the rate in 1/um at beta gamma = 1."""
-    amplitudes = np.zeros((state_count(n_max),) * 2)
-    for lower, upper in combinations(range(1, n_max + 1), 2):
-        rate = emission_rate_per_s(atom.species, upper, lower) * seconds_per_um(1)
-        block = tuple(slice(state_count(n - 1), state_count(n)) for n in (lower, upper))
-        amplitudes[block] = np.sqrt(rate) * dipole_operator(lower, upper).sum(axis=0)
-    return amplitudes
 
 
 class RealBasis:
@@ -184,7 +164,7 @@ class RealBasis:
 
     def __init__(self, n_max: int, folded: bool) -> None:
         self.sector = every = main_sector(n_max)
-        m = quantum_numbers(n_max)[2][every.a]
+        m = Basis(n_max).m[every.a]
         kept = (m >= 0) | (not folded)
         diagonal, above = (
             np.flatnonzero(kept & (every.a == every.b)),
@@ -195,11 +175,10 @@ class RealBasis:
         self._own = Elements(n_max, every.a[own], every.b[own])
         self._own_places = own
         self._multiplicity = np.where(folded & (m[own] > 0), 2, 1)
-        # For each coherence: the positions of its two states among the populations.
-        self.coherent_pairs = np.tile(np.searchsorted(every.a[diagonal], [every.a[above], every.b[above]]), 2)
+        self.coherent_pairs = np.tile([every.a[above], every.b[above]], 2)  # the two states of each coherence
 
         # Each element of the sector is (Re +- i Im) / multiplicity of the one that stands for it.
-        a, b = np.where(kept, [every.a, every.b], mirror_indices(n_max)[np.array([every.a, every.b])])
+        a, b = np.where(kept, [every.a, every.b], Basis(n_max).mirror[np.array([every.a, every.b])])
         order = np.argsort(self._own.places)
         stand_in = Elements(n_max, np.minimum(a, b), np.maximum(a, b)).places
         real = order[np.searchsorted(self._own.places[order], stand_in)]
@@ -213,7 +192,7 @@ class RealBasis:
         return numbers @ self._expansion
 
     def from_elements(self, elements: Complexes) -> Floats:
-        """The inverse, along the last axis."""
+        """The real numbers that stand for the main sector's elements, along the last axis."""
         return self._from_own(elements[..., self._own_places])
 
     def generator(self, process: Lindblad) -> Floats:
@@ -240,7 +219,7 @@ class Generators:
 
     def __init__(self, populations: Populations, basis: RealBasis, layout: Layout) -> None:
         self._populations, self._basis, self._layout = populations, basis, layout
-        self._rates = populations.flight.rates
+        self._flight = populations.flight
         # The entries of y that the populations' own vector holds.
         self.shared = np.delete(np.arange(layout.size), layout.coherences)
         room = max(3, int(_KEPT_BYTES / (8 * layout.active**2)))
@@ -248,21 +227,21 @@ class Generators:
         self._of_element = lru_cache(maxsize=2)(of_collisions)
         self._in_sectors: dict[tuple[Amplitudes | None, Elements], NDArray[Any]] = {}
 
-    def main(self, material: Material, beta_gamma: float) -> Floats:
+    def main(self, medium: Medium, beta_gamma: float) -> Floats:
         """G in 1/um for the vector y."""
-        (_, decay_factor), *collisions = self._rates.factors(material, beta_gamma).items()
+        (_, decay_factor), *collisions = medium.factors(beta_gamma).items()
         total = decay_factor * self._of_free_flight
         for index, factor in collisions:
-            total += factor * self._of_process(material, index)
+            total += factor * self._of_process(medium, index)
         total[self.shared, SOURCE] = self._populations.initial
         return total
 
-    def other(self, material: Material, beta_gamma: float, sector: Elements) -> Complexes:
+    def other(self, medium: Medium, beta_gamma: float, sector: Elements) -> Complexes:
         """G in 1/um for the elements of a sector that holds no population."""
-        (_, decay_factor), *collisions = self._rates.factors(material, beta_gamma).items()
+        (_, decay_factor), *collisions = medium.factors(beta_gamma).items()
         total = decay_factor * self._in_sector(None, sector)
         for index, factor in collisions:
-            for weight, amplitudes in self._amplitudes(material, index):
+            for weight, amplitudes in self._amplitudes(medium, index):
                 total += factor * weight * self._in_sector(amplitudes, sector)
         return total
 
@@ -276,46 +255,42 @@ class Generators:
             self._in_sectors[amplitudes, sector] = matrix
         return matrix
 
-    def _amplitudes(self, material: Material, index: int) -> WeightedAmplitudes:
-        assert self._rates.amplitudes is not None
-        return self._rates.amplitudes[material][index - 1]
+    def _amplitudes(self, medium: Medium, index: int) -> WeightedAmplitudes:
+        assert medium.amplitudes is not None
+        return medium.amplitudes[index - 1]
 
     @cached_property
     def _free_flight(self) -> Lindblad:
-        return of_free_flight(self._populations.flight.atom, self._rates.channels.n_max)
+        return of_free_flight(self._flight.atom)
 
     @cached_property
     def _of_free_flight(self) -> Floats:
         """Widths are the same in every direction, so no coherence changes the rate of a decay."""
-        any_material = self._populations.flight.materials[0]
-        return self._with_table(self._basis.generator(self._free_flight), any_material, 0)
+        return self._with_table(self._basis.generator(self._free_flight), self._flight.media[0], 0)
 
-    def _build_process(self, material: Material, index: int) -> Floats:
-        layout, parts = self._layout, self._amplitudes(material, index)
+    def _build_process(self, medium: Medium, index: int) -> Floats:
+        layout, parts = self._layout, self._amplitudes(medium, index)
         within = np.sum([weight * self._element_generator(one) for weight, one in parts], axis=0)
-        generator = self._with_table(within, material, index)
+        generator = self._with_table(within, medium, index)
 
-        # Interference changes the breakup by what it takes from the populations. The tables give ionisation
-        # for single states, so a coherence gets the geometric mean of its two states' ionised shares.
+        # Interference changes the breakup by what it takes from the populations.
         breakup = -generator[layout.populations, layout.coherences].sum(axis=0)
         ionized, above = layout.sinks.start + IONIZED, layout.sinks.start + ABOVE_N_MAX
-        by_state = generator[[ionized, above], layout.populations]
-        shares = by_state[0] / np.maximum(by_state.sum(axis=0), 1e-300)
-        share = np.sqrt(shares[self._basis.coherent_pairs].prod(axis=0))
+        share = medium.ionized_shares(index - 1, *self._basis.coherent_pairs)
         generator[[ionized, above], layout.coherences] = share * breakup, (1 - share) * breakup
         return generator
 
     def _element_generator(self, amplitudes: Amplitudes) -> Floats:
-        """In cm^2."""
+        """G of the collisions with one element, in cm^2."""
         known = _ELEMENT_GENERATORS.setdefault(amplitudes, {})
         if self._basis not in known:
             known[self._basis] = self._basis.generator(self._of_element(amplitudes))
         return known[self._basis]
 
-    def _with_table(self, within: Floats, material: Material, index: int) -> Floats:
+    def _with_table(self, within: Floats, medium: Medium, index: int) -> Floats:
         """G from its part `within` the density matrix, and the rate table for all that populations do."""
         layout, own = self._layout, self._populations.layout
         generator = np.zeros((layout.size, layout.active))
         generator[SOURCE + 1 : layout.active, SOURCE + 1 :] = within
-        generator[self.shared, : own.active] = self._populations.process_generator(material, index).toarray()
+        generator[self.shared, : own.active] = self._populations.process_generator(medium, index).toarray()
         return generator

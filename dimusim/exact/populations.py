@@ -3,15 +3,15 @@
 import numpy as np
 from scipy import sparse
 
-from dimusim.atom.states import quantum_numbers, state_index
+from dimusim.atom.states import state_index
 from dimusim.exact.equation import SOURCE, Balance, Generator, Layout
 from dimusim.exact.exponential import LARGEST_DENSE
 from dimusim.exact.quadrature import Node
 from dimusim.exact.walk import PlainCrossing, Propagators
-from dimusim.matter.composition import Material
 from dimusim.model.flight import Flight
-from dimusim.model.medium import Rates
+from dimusim.model.medium import Medium
 from dimusim.model.outcomes import ABOVE_N_MAX
+from dimusim.model.processes import Rates
 from dimusim.support.arrays import Floats
 
 
@@ -22,10 +22,12 @@ class Populations:
     equation of half the size: the `folded` one.
     """
 
+    condenses_scan = False
+
     def __init__(self, flight: Flight, folded: bool) -> None:
         self.flight, self.balance = flight, Balance()
-        channels = flight.rates.channels
-        n, l, m = quantum_numbers(channels.n_max)
+        channels = flight.channels
+        n, l, m = flight.basis.nlm
         self.states = np.flatnonzero(m >= 0 if folded else n > 0)  # the state of each population in y
         # For each state: which of the populations holds it, and with how many states in all.
         self._holder = np.searchsorted(self.states, state_index(n, l, np.abs(m) if folded else m))
@@ -40,37 +42,37 @@ class Populations:
         self._entry = np.append(states, sinks).astype(np.int32)
         entries = np.append(states, sinks[ABOVE_N_MAX])
         self.initial: Floats = np.bincount(entries, flight.initial, layout.size).astype(float)
-        self._by_process: dict[tuple[Material, int], Generator] = {}
+        self._by_process: dict[tuple[Medium, int], Generator] = {}
         self._propagators = Propagators(flight, layout, self.balance, self.generator)
 
     def crossing(self, layer: int, node: Node) -> PlainCrossing:
-        return PlainCrossing(self._propagators.through(self.flight.materials[layer], node.beta_gamma))
+        return PlainCrossing(self._propagators.through(self.flight.media[layer], node.beta_gamma))
 
     def read(self, y: Floats) -> Floats:
         """The population of every state, and then the counters. Folded populations are split evenly."""
         populations = (y[..., self.layout.populations] / self._multiplicity)[..., self._holder]
         return np.concatenate([populations, y[..., self.layout.counters]], axis=-1)
 
-    def generator(self, material: Material, beta_gamma: float) -> Generator:
+    def generator(self, medium: Medium, beta_gamma: float) -> Generator:
         """G in 1/um at one momentum: the source, and each process times its factor. Large ones are sparse."""
         fed = np.flatnonzero(self.initial).astype(np.int32)
         total = self._stored(
             sparse.csc_array((self.initial[fed], (fed, 0 * fed + SOURCE)), shape=self._shape)
         )
-        for index, factor in self.flight.rates.factors(material, beta_gamma).items():
-            if (material, index) not in self._by_process:
-                self._by_process[material, index] = self._stored(self.process_generator(material, index))
-            total = total + factor * self._by_process[material, index]
+        for index, factor in medium.factors(beta_gamma).items():
+            if (medium, index) not in self._by_process:
+                self._by_process[medium, index] = self._stored(self.process_generator(medium, index))
+            total = total + factor * self._by_process[medium, index]
         return total
 
-    def process_generator(self, material: Material, index: int) -> sparse.csc_array:
-        """G of one of `rates.processes(material)`, before its factor for the momentum."""
-        rates: Rates = self.flight.rates.processes(material)[index][self.states]
+    def process_generator(self, medium: Medium, index: int) -> sparse.csc_array:
+        """G of one of `medium.rates`, before its factor for the momentum."""
+        rates: Rates = medium.rates[index][self.states]
         starts = np.insert(rates.indptr, SOURCE, 0)
         gain = sparse.csc_array((rates.data, self._entry[rates.indices], starts), shape=self._shape)
         generator = gain - sparse.diags_array(gain.sum(axis=0), shape=self._shape, format="csc")
         if index == 0:
-            generator += self._photons(rates.tocoo())
+            generator += self._photons()
         return generator
 
     @property
@@ -80,11 +82,9 @@ class Populations:
     def _stored(self, matrix: sparse.csc_array) -> Generator:
         return matrix.toarray() if self.layout.active <= LARGEST_DENSE else matrix
 
-    def _photons(self, decays: sparse.coo_array) -> sparse.csc_array:
-        """Each decay from one state to another also counts a photon in its line."""
-        channels, layout = self.flight.rates.channels, self.layout
-        emits = decays.col < channels.states
-        upper, lower = decays.row[emits], decays.col[emits]
-        line = channels.line_terms[0, self.states[upper]] + channels.line_terms[1, lower]
-        positions = (layout.counters.start + line).astype(np.int32), layout.populations.start + upper
-        return sparse.csc_array((decays.data[emits], positions), shape=self._shape)
+    def _photons(self) -> sparse.csc_array:
+        """The part of G that counts the X-rays."""
+        layout = self.layout
+        lines = self.flight.atom.counting_rates[self.states][:, layout.sink_count :].tocoo()
+        positions = (layout.sinks.stop + lines.col).astype(np.int32), layout.populations.start + lines.row
+        return sparse.csc_array((lines.data, positions), shape=self._shape)

@@ -160,7 +160,7 @@ class Dephasing:
 
 
 class Apodization:
-    """Fades an oscillation out where its phase steps by about pi from one node to the next.
+    """Tapers an oscillation off where its phase steps by about pi from one node to the next.
 
     A Gauss rule sums steps of up to 2 pi rightly. What is taken out is smooth and oscillates, and so has no
     mean, however the phase bends. The nodes crowd at a spectrum's sharp ends, which keep their share.

@@ -1,4 +1,4 @@
-"""The master equation of a flight, averaged over its momentum spectrum."""
+"""The master equation of a flight, averaged over its momentum spectrum by Gauss rules of rising order."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
@@ -9,16 +9,16 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.sparse import csr_array
 
-from dimusim.atom.states import mirror_indices, quantum_numbers
-from dimusim.collisions.amplitudes import Amplitudes
 from dimusim.exact.density_matrices import DensityMatrices
+from dimusim.exact.equation import SOLUTION_TOLERANCE
 from dimusim.exact.exponential import LARGEST_DENSE
 from dimusim.exact.populations import Populations
-from dimusim.exact.quadrature import Rule
-from dimusim.exact.walk import StateSpace, cross_stack
-from dimusim.model.flight import Flight, Tallies
-from dimusim.model.medium import Rates, RateTable
-from dimusim.model.outcomes import ABOVE_N_MAX, Channels
+from dimusim.exact.quadrature import Node, Rule
+from dimusim.exact.walk import walk
+from dimusim.model.flight import Flight
+from dimusim.model.medium import Medium
+from dimusim.model.outcomes import ABOVE_N_MAX, Channels, Tallies, depth_profiles
+from dimusim.model.processes import FreeAtom
 from dimusim.model.spectrum import Line
 from dimusim.support.arrays import Floats
 from dimusim.support.progress import tracked
@@ -29,18 +29,17 @@ _WELL_FILLED = 0.02  # of the beam; "nS" has less in every shell from the fourth
 
 
 def low_shells_of(flight: Flight) -> Flight:
-    """The flight with n_max = 4, or as many shells as the beam fills well. It may be the flight itself."""
-    channels = flight.rates.channels
-    by_shell = np.bincount(quantum_numbers(channels.n_max)[0], flight.initial[:-1])
-    low = Channels(int(np.flatnonzero(by_shell > _WELL_FILLED).max(initial=_FEWEST_SHELLS)))
-    if low.n_max >= channels.n_max:
+    """The flight with n_max = 4, or as many shells as the beam fills well. It may be the flight itself.
+
+    They beat fastest in a field, and cost little to solve at many momenta.
+    """
+    is_filled = flight.basis.by_shell(flight.initial[:-1]) > _WELL_FILLED
+    n_max = int((np.flatnonzero(is_filled) + 1).max(initial=_FEWEST_SHELLS))
+    if n_max >= flight.channels.n_max:
         return flight
-    return replace(
-        flight,
-        rates=_cut_rates(flight.rates, low),
-        initial=np.append(flight.initial[: low.states], flight.initial[low.states :].sum()),
-        atom=replace(flight.atom, shifts_ev=flight.atom.shifts_ev[: low.n_max, : low.n_max]),
-    )
+    atom, states = flight.atom.cut_to(n_max), Channels(n_max).states
+    low = flight.with_media_changed(partial(_cut_medium, atom=atom))
+    return replace(low, initial=np.append(flight.initial[:states], flight.initial[states:].sum()))
 
 
 def widened(tallies: Tallies, low: Channels, whole: Channels) -> Tallies:
@@ -63,33 +62,22 @@ def widened(tallies: Tallies, low: Channels, whole: Channels) -> Tallies:
     )
 
 
-def _cut_rates(rates: RateTable, low: Channels) -> RateTable:
-    """What leads to a higher shell now leads above n_max."""
-    whole = rates.channels
+def _cut_medium(medium: Medium, atom: FreeAtom) -> Medium:
+    """The medium for an `atom` of fewer shells. What leads to a higher shell now leads above n_max."""
+    whole, low = medium.channels, atom.channels
     columns = np.full(whole.states + whole.sinks, low.states + ABOVE_N_MAX)
     columns[: low.states] = np.arange(low.states)
     columns[whole.states : whole.states + low.sinks] = low.states + np.arange(low.sinks)
     shape = len(columns), low.states + low.sinks
     renumbering = csr_array((np.ones(len(columns)), (np.arange(len(columns)), columns)), shape=shape)
-
-    def cut(process: Rates) -> Rates:
-        return process[: low.states] @ renumbering
-
-    @cache
-    def cut_amplitudes(amplitudes: Amplitudes) -> Amplitudes:
-        inside = {key: values for key, values in amplitudes.distinct.items() if key[0] <= low.n_max}
-        return Amplitudes(low.n_max, amplitudes.loss[: low.n_max], inside)
-
-    assert rates.amplitudes is not None
-    return RateTable(
-        low,
-        cut(rates.decays),
-        {material: [cut(one) for one in by_node] for material, by_node in rates.collisions.items()},
-        rates.nodes,
-        {
-            material: [[(weight, cut_amplitudes(one)) for weight, one in parts] for parts in by_node]
-            for material, by_node in rates.amplitudes.items()
-        },
+    assert medium.amplitudes is not None
+    return replace(
+        medium,
+        atom=atom,
+        collisions=[rates[: low.states] @ renumbering for rates in medium.collisions],
+        amplitudes=[
+            [(weight, one.cut_to(low.n_max)) for weight, one in parts] for parts in medium.amplitudes
+        ],
     )
 
 
@@ -97,7 +85,7 @@ def _cut_rates(rates: RateTable, low: Channels) -> RateTable:
 #
 # A dephased rule averages the oscillations of each gap by themselves. That misses an echo, in which a second
 # field unwinds the phases of the first. So with two fields, plain rules of high order come first.
-# With any field only the low shells are refined far, and the whole flight is mended by what they gain.
+# With any field only the low shells are refined far, and the whole flight is corrected by what they gain.
 
 # Each tolerance is (relative, absolute), and the larger counts.
 _TOLERANCE, _FIELD_TOLERANCE = (1e-6, 1e-9), (3e-4, 3e-7)
@@ -127,7 +115,7 @@ class Average(NamedTuple):
 def average_over_spectrum(flight: Flight, integral_of: Callable[[Flight], Integral]) -> Average:
     """The integral at the lowest order at which it has settled, or else at the highest."""
     if not any(flight.fields):
-        orders = _COHERENT_ORDERS if flight.rates.is_coherent else _ORDERS
+        orders = _COHERENT_ORDERS if flight.is_coherent else _ORDERS
         return _first_converged(_averages(flight, integral_of(flight), orders, dephased=True))
 
     low = low_shells_of(flight)
@@ -137,19 +125,21 @@ def average_over_spectrum(flight: Flight, integral_of: Callable[[Flight], Integr
         return low_average
     integral = integral_of(flight)
 
-    def mended(order: int, dephased: bool) -> Tallies:
-        """Less the error that the same rule makes in the low shells."""
+    def corrected(order: int, dephased: bool) -> Tallies:
+        """The integral of the whole flight, less the error that the same rule makes in the low shells."""
         errors = (a - b for a, b in zip(low_integral(order, dephased), low_average.tallies, strict=True))
-        wide = widened(Tallies(*errors), low.rates.channels, flight.rates.channels)
+        wide = widened(Tallies(*errors), low.channels, flight.channels)
         return Tallies(*(np.maximum(a - b, 0) for a, b in zip(integral(order, dephased), wide, strict=True)))
 
-    whole = _first_converged(_averages(flight, mended, _affordable(flight, _COHERENT_ORDERS), dephased=True))
+    whole = _first_converged(
+        _averages(flight, corrected, _affordable(flight, _COHERENT_ORDERS), dephased=True)
+    )
     is_converged = whole.is_converged and low_average.is_converged
     return Average(whole.tallies, whole.order, whole.error + low_average.error, is_converged)
 
 
 def _through_fields(flight: Flight, integral: Integral) -> Average:
-    """By rules of high order: dephased ones, unless there may be an echo."""
+    """The average through fields, by rules of high order: dephased ones, unless there may be an echo."""
     # The lowest order is a last resort: two low ones may both miss what a spectrum's sharp end leaves.
     orders = _affordable(flight, _HIGH_ORDERS)
     orders = orders[1:] if len(orders) > 2 else orders
@@ -170,7 +160,7 @@ def _through_fields(flight: Flight, integral: Integral) -> Average:
 
 
 def _averages(flight: Flight, integral: Integral, orders: Sequence[int], dephased: bool) -> Iterator[Average]:
-    """One for each order but the first, judged against the one before."""
+    """The average at each order but the first, judged against the one before."""
     fine = integral(orders[0], dephased)
     for order in orders[1:]:
         coarse, fine = fine, integral(order, dephased)
@@ -181,7 +171,7 @@ def _averages(flight: Flight, integral: Integral, orders: Sequence[int], dephase
 
 
 def _first_converged(averages: Iterator[Average]) -> Average:
-    """Or the last."""
+    """The first of the averages that has settled. If none has, the last, whose order is the highest."""
     for average in averages:
         if average.is_converged:
             break
@@ -195,15 +185,15 @@ def _judged(flight: Flight, tallies: Tallies) -> Floats:
 
 
 def _tolerance(flight: Flight, order: int) -> tuple[float, float]:
-    if flight.rates.is_coherent and order >= _CHASING_ORDER:
+    if flight.is_coherent and order >= _CHASING_ORDER:
         return _OSCILLATION_TOLERANCE
     if any(flight.fields):
         return _FIELD_TOLERANCE
-    return _INTERPOLATED_TOLERANCE if len(flight.rates.nodes) > 1 else _TOLERANCE
+    return _INTERPOLATED_TOLERANCE if len(flight.media[0].nodes) > 1 else _TOLERANCE
 
 
 def _affordable(flight: Flight, orders: Sequence[int]) -> list[int]:
-    highest = _WORK / (_field_count(flight) * flight.rates.channels.n_max**4)
+    highest = _WORK / (_field_count(flight) * flight.channels.n_max**4)
     return [order for order in orders if order <= max(highest, _ALWAYS_AFFORDABLE)]
 
 
@@ -224,7 +214,7 @@ def solve(flight: Flight) -> Solution:
 
     Raises a SolverError if the outcomes do not sum to 1.
     """
-    spaces: list[StateSpace] = []
+    spaces: list[Populations | DensityMatrices] = []
 
     def integral_of(flight: Flight) -> Integral:
         spaces.append(state_space(flight))
@@ -237,23 +227,35 @@ def solve(flight: Flight) -> Solution:
     return Solution(*average, leak=max(space.balance.largest_leak for space in spaces))
 
 
-def state_space(flight: Flight) -> StateSpace:
+def state_space(flight: Flight) -> Populations | DensityMatrices:
     """What the flight needs followed. If the beam has as many atoms in +m as in -m, their sum is enough."""
     shares = flight.initial[:-1]
-    folded = np.array_equal(shares, shares[mirror_indices(flight.rates.channels.n_max)])
-    return (DensityMatrices if flight.rates.is_coherent else Populations)(flight, folded)
+    folded = np.array_equal(shares, shares[flight.basis.mirror])
+    return (DensityMatrices if flight.is_coherent else Populations)(flight, folded)
 
 
-def integrate(space: StateSpace, order: int, dephased: bool = True) -> Tallies:
+def integrate(space: Populations | DensityMatrices, order: int, dephased: bool = True) -> Tallies:
     """The tallies, averaged over the spectrum by the Gauss rule of this order.
 
     If `dephased`, each gap averages the oscillations that the rule cannot resolve.
     """
     total: list[Floats] = [np.zeros(())] * len(Tallies._fields)
-    gaps = sum(material.is_vacuum for material in space.flight.materials)
+    gaps = sum(medium.material.is_vacuum for medium in space.flight.media)
     nodes = Rule(space.flight.spectrum, order, gaps if dephased else 0).nodes()
     with single_threaded_blas() if space.layout.active <= LARGEST_DENSE else nullcontext():
         for node in tracked(nodes, "Master equation"):
-            part = cross_stack(space, node)
+            part = _tallies(space, node)
             total = [so_far + node.weight * values for so_far, values in zip(total, part, strict=True)]
     return Tallies(*(np.maximum(values, 0) for values in total))
+
+
+def _tallies(space: Populations | DensityMatrices, node: Node) -> Tallies:
+    """The probabilities for one atom of the beam, at one momentum."""
+    flight, layout, states = space.flight, space.layout, space.flight.channels.states
+    counters, at_edges = np.zeros((len(flight.scan_um), len(flight.media), flight.channels.counters)), []
+    for layer, (inside, behind) in enumerate(walk(space, node, with_depth=True)):
+        at_edges.append(space.read(inside))
+        counters[:, layer] = behind[:, layout.counters]
+    outcomes = behind[:, layout.populations].sum(axis=1) + counters[..., : layout.sink_count].sum(axis=(1, 2))
+    space.balance.require(outcomes - 1, SOLUTION_TOLERANCE, "their sum behind the stack")
+    return Tallies(space.read(behind)[:, :states], counters, *depth_profiles(at_edges, states))

@@ -1,19 +1,19 @@
-"""The walk through the stack at one momentum, in any state space."""
+"""The walk through a stack at one momentum. Every exact solver takes it, each in its own `StateSpace`."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from dimusim.exact.equation import SOLUTION_TOLERANCE, SOURCE, Balance, Generator, Layout, Vectors
+from dimusim.exact.equation import SOURCE, Balance, Generator, Layout, Vectors
 from dimusim.exact.exponential import LARGEST_DENSE, Propagator, few_directions
 from dimusim.exact.quadrature import Node
 from dimusim.matter.composition import Material
-from dimusim.model.fields import Field
-from dimusim.model.flight import Flight, Tallies, depth_profiles
+from dimusim.model.flight import Flight
+from dimusim.model.medium import Medium, by_material
 from dimusim.model.spectrum import Line
 from dimusim.support.arrays import Complexes, Floats
 
@@ -27,7 +27,7 @@ class Ensemble:
 
     @classmethod
     def of(cls, vector: Floats) -> Self:
-        """With no coherences but those that the vector holds."""
+        """The atoms of a vector, with no coherences but those that the vector holds."""
         return cls(vector, np.zeros((len(vector), 0), complex))
 
 
@@ -43,18 +43,15 @@ class EnsembleCrossing(Protocol):
 
 
 class StateSpace(Protocol):
-    """What the vector y holds, how it crosses each layer, and how populations are read from it."""
+    """What the vector y holds, and how it crosses each layer."""
 
     flight: Flight
     layout: Layout
     initial: Floats  # y of one atom of the beam
-    balance: Balance
+    condenses_scan: bool  # whether rows are so costly that a scan is better carried in a few directions
 
     def crossing(self, layer: int, node: Node) -> EnsembleCrossing:
         """The way through a layer. The walk asks for all the layers of one node before the next."""
-
-    def read(self, y: Floats) -> Floats:
-        """The population of every state, and then the counters, along the last axis of y."""
 
 
 _PROPAGATOR_BYTES = 1e9
@@ -97,69 +94,63 @@ class _InProperTime:
 
 
 class Propagators:
-    """The propagators of a flight's materials, made on demand from `generator(material, beta_gamma)`."""
+    """The propagators of a flight's media without their fields, from `generator(medium, beta_gamma)`."""
 
     def __init__(
         self,
         flight: Flight,
         layout: Layout,
         balance: Balance,
-        generator: Callable[[Material, float], Generator],
+        generator: Callable[[Medium, float], Generator],
     ) -> None:
-        layers = Counter(flight.materials)
+        layers, media = Counter(medium.material for medium in flight.media), by_material(flight.media)
         momenta = 1 if isinstance(flight.spectrum, Line) else _TYPICAL_NODES
         matrices = 30 if layout.active <= LARGEST_DENSE else 3
         room = max(1, int(_PROPAGATOR_BYTES / (8 * matrices * layout.active**2)))
 
         @lru_cache(maxsize=min(room, len(layers) + 1))
         def propagator(material: Material, beta_gamma: float) -> Propagator:
-            matrix = generator(material, beta_gamma)
+            matrix = generator(media[material], beta_gamma)
             balance.check_generator(matrix, layout)
             uses = layers[material] * (momenta if material.is_vacuum else 1)
             return Propagator(matrix, layout, balance, uses)
 
         self._propagator = propagator
 
-    def through(self, material: Material, beta_gamma: float) -> Advances:
-        if material.is_vacuum:
-            return _InProperTime(self._propagator(material, 1.0), beta_gamma)
-        return self._propagator(material, beta_gamma)
+    def through(self, medium: Medium, beta_gamma: float) -> Advances:
+        if medium.material.is_vacuum:
+            return _InProperTime(self._propagator(medium.material, 1.0), beta_gamma)
+        return self._propagator(medium.material, beta_gamma)
 
 
-def cross_stack(space: StateSpace, node: Node) -> Tallies:
-    """The probabilities for one atom of the beam."""
-    flight, layout = space.flight, space.layout
-    counters = np.zeros((len(flight.scan_um), len(flight.materials), layout.size - layout.active))
+class LayerResult(NamedTuple):
+    """The vector y in one layer. Its counters hold what happened in that layer alone."""
+
+    inside: Floats  # [depth edge, entry], at the thickest point of the scan
+    behind: (
+        Floats  # [row, entry] at its last face: one row ahead of the scanned layer, then one for each point
+    )
+
+
+def walk(space: StateSpace, node: Node, with_depth: bool = False) -> Iterator[LayerResult]:
+    """Take one atom of the beam through each layer in turn. Only `with_depth` are there rows inside."""
+    flight, mixing = space.flight, None
     atoms = Ensemble.of(space.initial[None] * (flight.produced is None))
-    at_edges, mixing = [], None
     for layer, path in enumerate(flight.paths_um):
-        ends = flight.scan_um if layer == flight.scanned else np.array([path])
-        edges = flight.edges_um(layer)
+        ends, edges = flight.ends_um(layer), flight.edges_um(layer) if with_depth else np.zeros(0)
         crossing = space.crossing(layer, node)
         inside, atoms = crossing.cross(atoms, edges, ends)
         if flight.produced is not None and flight.is_source(layer):
-            born_inside, born = _born_within(space, crossing, edges, ends)
+            born_inside, born = born_within(space, crossing, edges, ends)
             share = flight.produced[layer]
             reached = edges / path if path else np.ones(len(edges))
             inside += share * reached[:, None] * born_inside
             shares = share * (np.ones((1, 1)) if mixing is None else np.eye(len(atoms.vector))[:, -1:])
             atoms = Ensemble(atoms.vector + shares * born.vector, atoms.others + shares * born.others)
-        at_edges.append(space.read(inside))
-        counters[:, layer] = _by_point(atoms.vector[:, layout.counters], mixing)
-        atoms.vector[:, layout.counters] = 0
-        if layer == flight.scanned and _is_worth_condensing(atoms, flight.fields[layer + 1 :]):
+        yield LayerResult(inside, atoms.vector.copy() if mixing is None else mixing @ atoms.vector)
+        atoms.vector[:, space.layout.counters] = 0
+        if layer == flight.scanned and space.condenses_scan and len(ends) > 1 and not atoms.others.size:
             mixing, atoms = _condensed(atoms)
-
-    behind = _by_point(atoms.vector, mixing)
-    outcomes = layout.probability(behind) + counters[:, :, : layout.sink_count].sum(axis=(1, 2))
-    space.balance.require(outcomes - 1, SOLUTION_TOLERANCE, "their sum behind the stack")
-    states = at_edges[0].shape[1] - counters.shape[2]
-    return Tallies(space.read(behind)[:, :states], counters, *depth_profiles(at_edges, states))
-
-
-def _is_worth_condensing(atoms: Ensemble, fields_ahead: Sequence[Field | None]) -> bool:
-    """Between fields a row holds whole density matrices, too large to keep for every point of a scan."""
-    return len(atoms.vector) > 1 and not atoms.others.size and any(fields_ahead)
 
 
 def _condensed(atoms: Ensemble) -> tuple[Floats, Ensemble]:
@@ -170,11 +161,7 @@ def _condensed(atoms: Ensemble) -> tuple[Floats, Ensemble]:
     )
 
 
-def _by_point(rows: Floats, mixing: Floats | None) -> Floats:
-    return rows if mixing is None else mixing @ rows
-
-
-def _born_within(
+def born_within(
     space: StateSpace, crossing: EnsembleCrossing, edges: Floats, ends: Floats
 ) -> tuple[Floats, Ensemble]:
     """As `crossing.cross`, for one atom that is born anywhere ahead of each edge or end."""

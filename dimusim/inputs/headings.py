@@ -46,7 +46,7 @@ def unit_factor(heading: str, dimension: Dimension, given: object = None) -> flo
 
 
 def missing_unit(column: int, dimension: Dimension) -> InputError:
-    """For a column, counted from 0, whose unit is stated nowhere."""
+    """The error for a column, counted from 0, whose unit is stated nowhere."""
     unit = dimension.example.split()[1]
     return InputError(
         f'column {column + 1} has no unit. Put "({unit})" in its heading, or give unit = "{unit}".'

@@ -42,7 +42,7 @@ class NumberReader:
             "." in cell and not _POINT_OR_THOUSANDS.fullmatch(cell) for cell in cells
         )
 
-    def doubtful_points(self, column: Sequence[str]) -> bool:
+    def ambiguous_points(self, column: Sequence[str]) -> bool:
         """Whether a column's 12.400 could as well be 12400, as a European spreadsheet writes it."""
         if self._mark or self._has_decimal_point or self._delimiter == ",":
             return False
@@ -53,8 +53,8 @@ class NumberReader:
         )
         return self._delimiter == ";" or (bool(whole) and is_uneven)
 
-    def read(self, cell: str, doubtful_points: bool = False) -> float:
-        """A per cent sign divides by 100."""
+    def read(self, cell: str, ambiguous_points: bool = False) -> float:
+        """The number in a cell. A per cent sign divides by 100."""
         text = _digits(cell) if is_numeric(cell) else cell
         if self._mark:
             other, grouped = (".", _GROUPED_BY_POINTS) if self._mark == "," else (",", _GROUPED_BY_COMMAS)
@@ -69,7 +69,7 @@ class NumberReader:
                 'decimal = "," if points mark thousands.'
             )
         elif (is_ambiguous(text) and not self._has_decimal_comma) or (
-            doubtful_points and _POINT_OR_THOUSANDS.fullmatch(text)
+            ambiguous_points and _POINT_OR_THOUSANDS.fullmatch(text)
         ):
             raise InputError(
                 f"{cell!r} is ambiguous: its mark may stand for thousands or decimals. Give the file's "
@@ -132,14 +132,14 @@ class NumberTable:
 
     def numbers(self, column: Column) -> Floats:
         """Raises InputError, naming the line, for a cell that is not certainly one number."""
-        doubtful = self.reader.doubtful_points(column.cells)
+        is_unclear = self.reader.ambiguous_points(column.cells)
         in_percent = any(cell.endswith("%") for cell in column.cells)
         values = np.empty(len(self.lines))
         for row, cell in enumerate(column.cells):
             try:
                 if not cell:
                     raise InputError(f"{column.label} has no value. Give one, or remove the row.")
-                values[row] = self.reader.read(cell, doubtful)
+                values[row] = self.reader.read(cell, is_unclear)
                 if in_percent and values[row] and not cell.endswith("%"):
                     raise InputError(f"{cell!r} stands among per cents. Write the whole column alike.")
             except InputError as error:
@@ -180,7 +180,12 @@ def read_table(path: Path, decimal: object = None, table: object = None) -> Numb
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    line = _COMMENT.sub("", line).strip(" " if delimiter == "\t" else None)
+    return split_cells(_COMMENT.sub("", line), delimiter)
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """The cells of one row. As a delimiter, " " stands for any white space."""
+    line = line.strip(" " if delimiter == "\t" else None)
     if delimiter == " " and line:
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?:\s+[(\[%]\S*)*', line)]  # "q (1/nm)"
     if '"' not in line:

@@ -47,29 +47,38 @@ def read_text(path: Path) -> str:
         raise InputError(
             f"{path}: larger than the limit of {limits.INPUT_FILE_BYTES:,} bytes. Use fewer rows."
         )
-    try:
-        text = _decode(raw, path)
-    except UnicodeDecodeError:
-        text = "\0"
+    text = decode(raw, path)
     if "\0" in text:
         raise InputError(f"{path}: not a text file. Save it as UTF-8 text.")
-    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
+    return plain_line_ends(text)
 
 
-def _decode(raw: bytes, path: Path) -> str:
+def plain_line_ends(text: str) -> str:
+    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a file that starts so is in one of them."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if raw.startswith(mark):
-            return raw.decode(encoding)
-    if 4 * raw.count(0) > len(raw):
-        return raw.decode("utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be")
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if 4 * max(even, odd) > len(start) and 10 * min(even, odd) < max(even, odd):  # binary data has both
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def decode(raw: bytes, path: Path) -> str:
+    """Whole lines of a file as text, without the marks and hard spaces that programs put in."""
     try:
-        return raw.decode("utf-8")
+        text = raw.decode(wide_encoding(raw) or "utf-8")
     except UnicodeDecodeError:
         text = raw.decode("cp1252", "replace")
-    if "\0" not in text and re.search(r"[^\x00-\x7fµ°Å²³\xa0]", text):
-        warnings.warn(
-            f"{path} is not UTF-8 and was read as Windows-1252. If its letters look wrong, save it as UTF-8.",
-            ModelWarning,
-            stacklevel=2,
-        )
-    return text
+        if "\0" not in text and re.search(r"[^\x00-\x7fµ°Å²³\xa0]", text):
+            warnings.warn(
+                f"{path} is not UTF-8 and was read as Windows-1252. "
+                "If its letters look wrong, save it as UTF-8.",
+                ModelWarning,
+                stacklevel=2,
+            )
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")

@@ -24,7 +24,7 @@ class Material:
     nuclides: tuple[tuple[Nuclide, float], ...]  # each with its share of the mass, by rising Z
     density_g_cm3: float
     meaning: str = field(default="", compare=False)  # what an abbreviation or a trade name was taken for
-    cautions: tuple[str, ...] = field(default=(), compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def is_vacuum(self) -> bool:
@@ -57,7 +57,7 @@ class Composition:
     density_g_cm3: float | None = None
     gas: Gas | None = None
     meaning: str = field(default="", compare=False)
-    cautions: tuple[str, ...] = field(default=(), compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
     if_light: "Composition | None" = None  # the other reading of capitals such as CO
 
     @classmethod
@@ -79,7 +79,7 @@ class Composition:
         if not self.nuclides and (is_gas or density_g_cm3 is not None):
             raise InputError("vacuum has no density, pressure or temperature. Remove the key, or name a gas.")
         density = self.density_g_cm3 if density_g_cm3 is None else density_g_cm3
-        cautions = self.cautions
+        warnings = self.warnings
         if is_gas:
             if self.gas is None:
                 raise InputError(
@@ -87,13 +87,13 @@ class Composition:
                     "Give its density in their place."
                 )
             density = self.gas.density_g_cm3(pressure_pa, temperature_k, stated_g_cm3=density_g_cm3)
-            cautions += self.gas.cautions(self.name, pressure_pa, temperature_k)
+            warnings += self.gas.warnings(self.name, pressure_pa, temperature_k)
         if density is None:
             mend = ', or give pressure = "1 atm"' if self.gas or self.if_light else ""
             raise InputError(
                 f'{self.name} has no tabulated density. Add one, as in density = "1.4 g/cm3"{mend}.'
             )
-        return Material(self.name, tuple(sorted(self.nuclides.items())), density, self.meaning, cautions)
+        return Material(self.name, tuple(sorted(self.nuclides.items())), density, self.meaning, warnings)
 
 
 def _summed(entries: Iterable[tuple[int, float]]) -> dict[int, float]:

@@ -34,7 +34,7 @@ class Term:
 
 
 def doubts(text: str, terms: Sequence[Term]) -> tuple[str, ...]:
-    """Cautions about a text that parses as a formula. Raises InputError if another reading is likelier."""
+    """Warnings about a text that parses as a formula. Raises InputError if another reading is likelier."""
     _refuse_abbreviation(text, terms)
     _refuse_zero_for_oxygen(text, terms)
     _refuse_alloy_grade(text, terms)
@@ -92,8 +92,8 @@ def _refuse_zero_for_oxygen(text: str, terms: Sequence[Term]) -> None:
         splits = re.fullmatch(r"([2-9]|1\d)0([2-9]|1\d)?", term.digits) is not None
         is_alloy = len(terms) > 1 and term.count < 100 and not _NON_METALS & {other.symbol for other in terms}
         if has_leading_zero or (splits and term.count > 5 * others and not is_alloy):
-            mended = [*terms[:index], Term(term.symbol, _oxide(term.digits)), *terms[index + 1 :]]
-            spelling = "".join(one.symbol + one.digits for one in mended)
+            respelt = [*terms[:index], Term(term.symbol, _oxide(term.digits)), *terms[index + 1 :]]
+            spelling = "".join(one.symbol + one.digits for one in respelt)
             raise InputError(
                 f"{text!r} seems to have a zero in the place of an O. For the oxide, write {spelling!r}."
             )

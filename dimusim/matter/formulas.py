@@ -34,7 +34,7 @@ def element(nuclide: Nuclide) -> Composition:
 
 
 def find_isotope(text: str) -> Composition | None:
-    """From 48Ca, Ca-48, Ca[48] or calcium-48. Ca48 is read too, with a caution: it also spells a formula."""
+    """From 48Ca, Ca-48, Ca[48] or calcium-48. Ca48 is read too, with a warning: it also spells a formula."""
     if text in ("D", "T"):
         return element(Nuclide(1, 2 if text == "D" else 3))
     match = re.fullmatch(r"(?P<a>[1-9]\d{0,2})-?(?P<name>[A-Za-z]{1,2})", text) or re.fullmatch(
@@ -49,8 +49,8 @@ def find_isotope(text: str) -> Composition | None:
         spells_formula = len(match["name"]) == 2 and text.isupper() and atoms_in(text)
         if not nuclide.is_natural or nuclide.z == 1 or spells_formula:
             return None
-        caution = f"{text!r} is read as the isotope {nuclide.label}. Write '{nuclide.label}' to say so."
-        return replace(element(nuclide), cautions=(caution,))
+        warning = f"{text!r} is read as the isotope {nuclide.label}. Write '{nuclide.label}' to say so."
+        return replace(element(nuclide), warnings=(warning,))
     return element(nuclide) if nuclide.exists else None
 
 
@@ -65,10 +65,10 @@ def find_formula(text: str) -> Composition | None:
     atoms = atoms_in(written)
     if atoms is None:
         return None
-    cautions = () if written in _MOLECULES else doubts(text, _terms(written))
+    warnings = () if written in _MOLECULES else doubts(text, _terms(written))
     if not all(0 < count < 1e9 for count in atoms.values()):
         raise InputError(f"{text!r} has a count of zero, or a vast one. Give the atoms of one molecule.")
-    return replace(trusted_formula(written), cautions=cautions)
+    return replace(trusted_formula(written), warnings=warnings)
 
 
 def trusted_formula(text: str) -> Composition:

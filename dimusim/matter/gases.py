@@ -93,7 +93,7 @@ class Gas:
             )
         return density
 
-    def cautions(self, name: str, pressure_pa: float | None, temperature_k: float | None) -> tuple[str, ...]:
+    def warnings(self, name: str, pressure_pa: float | None, temperature_k: float | None) -> tuple[str, ...]:
         pressure, temperature = pressure_pa or constants.atm, temperature_k or ROOM_TEMPERATURE_K
         # Clausius and Clapeyron's vapour pressure, with Trouton's heat of vaporisation, 10.5 R T_b.
         vapour_pressure = constants.atm * math.exp(10.5 * (1 - self.boiling_point_k / temperature))

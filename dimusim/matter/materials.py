@@ -53,8 +53,8 @@ def atomic_number(target: object) -> int:
     if len(elements) != 1:
         held = ", ".join(map(symbol, elements)) or "nothing"
         raise InputError(f"{target!r} is not one element: it holds {held}. Name one element at a time.")
-    for caution in composition.cautions:
-        warnings.warn(caution, ModelWarning, stacklevel=2)
+    for warning in composition.warnings:
+        warnings.warn(warning, ModelWarning, stacklevel=2)
     return elements[0]
 
 
@@ -87,8 +87,8 @@ def _find(text: str) -> Composition | None:
     if text in AMBIGUOUS_CAPITALS:
         raise InputError(f"{text!r} is ambiguous: {AMBIGUOUS_CAPITALS[text]}.")
     if text == "NO":
-        caution = "'NO' is read as nitric oxide, not as nobelium. Write 'N1O1' to say so."
-        return replace(trusted_formula(text), cautions=(caution,))
+        warning = "'NO' is read as nitric oxide, not as nobelium. Write 'N1O1' to say so."
+        return replace(trusted_formula(text), warnings=(warning,))
     if (z := find_element(text)) is not None:
         return _element_as_typed(text, z)
     if text.upper().startswith("G4_"):
@@ -111,23 +111,23 @@ def _find(text: str) -> Composition | None:
 
 
 def _element_as_typed(text: str, z: int) -> Composition:
-    """Capitals such as SI and CO also spell a formula, so they get a caution."""
+    """Capitals such as SI and CO also spell a formula, so they get a warning."""
     pure = element(Nuclide(z))
     if text == "TIN":
-        return replace(pure, cautions=("'TIN' is read as tin. For titanium nitride, write 'TiN'.",))
+        return replace(pure, warnings=("'TIN' is read as tin. For titanium nitride, write 'TiN'.",))
     is_two_elements = len(text) == 2 and text.isupper() and all(map(find_element, text))
     if not is_two_elements and text != "CD":
         return pure
-    caution = f"{text!r} is read as the element {symbol(z)}. For the compound, write '{text[0]}1{text[1]}1'."
+    warning = f"{text!r} is read as the element {symbol(z)}. For the compound, write '{text[0]}1{text[1]}1'."
     molecule = None
     if text in _ELEMENT_OR_MOLECULE:
         other = f"{text!r} is read as the molecule. For {element_name(z)}, write {symbol(z)!r}."
-        molecule = replace(trusted_formula(text), cautions=(other,))
-    return replace(pure, cautions=(caution,), if_light=molecule)
+        molecule = replace(trusted_formula(text), warnings=(other,))
+    return replace(pure, warnings=(warning,), if_light=molecule)
 
 
 def _formula(text: str) -> Composition | None:
-    """With a density where the formula has only one that is usual."""
+    """The composition of a formula, with a density where it has only one that is usual."""
     composition = find_formula(text)
     if composition is None:
         return None
@@ -159,11 +159,11 @@ def _qualified(text: str) -> Composition | None:
         if gas.gas is None:
             return None
         is_tabulated = gas.density_g_cm3 is not None and gas.density_g_cm3 < 0.05
-        return gas if is_tabulated else replace(gas, density_g_cm3=gas.gas.density_g_cm3(), cautions=())
+        return gas if is_tabulated else replace(gas, density_g_cm3=gas.gas.density_g_cm3(), warnings=())
     if word == "liquid" or (word in ("solid", "crystal") and inner.gas):
         label = next(iter(inner.nuclides)).label if len(inner.nuclides) == 1 else ""
         liquid = (
             word == "liquid" and label and (named.find_named(f"L{label}2") or named.find_named(f"L{label}"))
         )
-        return liquid or Composition(f"{word} {inner.name}", inner.nuclides, cautions=inner.cautions)
+        return liquid or Composition(f"{word} {inner.name}", inner.nuclides, warnings=inner.warnings)
     return inner

@@ -65,7 +65,7 @@ def _mixed(parts: list[Composition], shares: list[float], basis: str | None) -> 
         name if by_mass is shares else f"{name} by {basis}",
         dict(nuclides),
         gas=gas,
-        cautions=tuple(caution for part in parts for caution in part.cautions),
+        warnings=tuple(warning for part in parts for warning in part.warnings),
     )
 
 

@@ -104,8 +104,8 @@ def find_geant4(text: str) -> Composition | None:
     if found is None:
         return None
     if text.upper().endswith("ICRP"):
-        caution = f"{text} has NIST's composition here, which differs from Geant4's by a few per cent."
-        found = replace(found, cautions=(caution,))
+        warning = f"{text} has NIST's composition here, which differs from Geant4's by a few per cent."
+        found = replace(found, warnings=(warning,))
     return replace(found, name=text)
 
 

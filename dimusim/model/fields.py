@@ -10,8 +10,8 @@ from scipy.linalg import block_diag
 
 from dimusim.atom import stark
 from dimusim.atom.dipole import shell_l_and_m
-from dimusim.atom.species import HBAR_MEV_S
-from dimusim.model.processes import FreeAtom
+from dimusim.atom.states import state_index
+from dimusim.model.processes import HBAR_EV_S, FreeAtom, seconds_per_um
 from dimusim.support.arrays import Complexes, Floats
 
 Vector: TypeAlias = tuple[float, float, float]
@@ -74,11 +74,10 @@ def eigenstates_of_ly(n: int) -> tuple[Floats, Complexes]:
 # The decaying states of one shell in a field: the eigenvectors of H - i Gamma / 2, about the field's axis.
 #
 #     H     = the level shifts - e E.r
-#     Gamma = radiation + annihilation + the decay of a constituent + field ionisation
+#     Gamma = the free atom's processes + field ionisation
 #
 # Energies and rates are per um of flight.
 
-HBAR_EV_S = HBAR_MEV_S * constants.mega
 _LARGEST_DUAL, _NUDGE = 700.0, 3e-6  # rounding errors grow as the square of the duals
 
 
@@ -97,17 +96,12 @@ class StarkStates:
     """The operator of field ionisation over the states |l m>."""
 
 
-def seconds_per_um(beta_gamma: float) -> float:
-    """The proper time that a um of flight takes."""
-    return constants.micro / (constants.c * beta_gamma)
-
-
 def stark_states(atom: FreeAtom, n: int, field_v_m: float, beta_gamma: float) -> StarkStates:
-    """Those of shell n, in a rest-frame field of this strength."""
+    """The eigenstates of H - i Gamma / 2 in shell n, in a rest-frame field of this strength."""
     time_s, field = seconds_per_um(beta_gamma), field_v_m / stark.atomic_field_v_m(atom.species)
     hartree = stark.hartree_ev(atom.species) / HBAR_EV_S * time_s
-    shifts = atom.shifts_ev[n - 1, :n] / HBAR_EV_S * time_s
-    widths = atom.decays_per_s[n - 1, :n] * time_s
+    free = atom.wave_numbers[state_index(n, np.arange(n), 0)] / beta_gamma  # of each level
+    widths = -2 * free.imag
 
     size, all_m = n * n, shell_l_and_m(n)[1]
     wave_numbers, stark_parts = np.zeros(size, complex), np.zeros(size)
@@ -117,7 +111,7 @@ def stark_states(atom: FreeAtom, n: int, field_v_m: float, beta_gamma: float) ->
         coupling, parabolic = hartree * field * stark.stark_coupling(n, m), stark.parabolic_states(n, m)
         ionizing = hartree * stark.field_ionization_rates(n, m, field)
         escape = (parabolic * ionizing) @ parabolic.T
-        values, right, left = _diagonalised(np.diag(shifts[m:] - 0.5j * widths[m:]) - 0.5j * escape, coupling)
+        values, right, left = _diagonalised(np.diag(free[m:]) - 0.5j * escape, coupling)
         # A width may be 1e-12 of the energies beside it. As a sum of squares it keeps its digits.
         width = widths[m:] @ np.abs(right) ** 2 + ionizing @ np.abs(parabolic.T @ right) ** 2
         for sign in {-m, m}:

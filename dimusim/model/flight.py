@@ -1,33 +1,60 @@
-"""What a solver is asked, and what it answers. Lengths are along the beam, in um."""
+"""What the solvers of a beam are asked: its atoms, and the media that they cross. Lengths are in um."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dimusim.matter.composition import Material
+from dimusim.model.basis import Basis
 from dimusim.model.fields import Field
-from dimusim.model.medium import RateTable
+from dimusim.model.medium import Medium
+from dimusim.model.outcomes import Channels
 from dimusim.model.processes import FreeAtom
 from dimusim.model.spectrum import Spectrum
-from dimusim.support.arrays import Floats, Ints
+from dimusim.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    rates: RateTable
+    media: tuple[Medium, ...]  # of each layer
     spectrum: Spectrum
     initial: Floats  # the share of each state, and last that of the states above n_max
-    materials: tuple[Material, ...]
     paths_um: Floats  # through each layer; through the scanned one, at its thickest
     produced: Floats | None  # the share born inside each layer; None if the atoms enter the first face
     scanned: int  # without a scan: the last layer, with one point
     scan_um: Floats  # rising, and ending at paths_um[scanned]
     depth_bins: int  # in each layer
-    atom: FreeAtom
-    fields: tuple[Field | None, ...]  # of each layer
+
+    @property
+    def atom(self) -> FreeAtom:
+        return self.media[0].atom
+
+    @property
+    def channels(self) -> Channels:
+        return self.atom.channels
+
+    @property
+    def basis(self) -> Basis:
+        return self.channels.basis
+
+    @property
+    def is_coherent(self) -> bool:
+        return self.media[0].is_coherent
+
+    @cached_property
+    def fields(self) -> tuple[Field | None, ...]:
+        return tuple(medium.field for medium in self.media)
+
+    def with_media_changed(self, change: Callable[[Medium], Medium]) -> Self:
+        """Layers that shared a medium share the changed one."""
+        changed = {medium: change(medium) for medium in set(self.media)}
+        return replace(self, media=tuple(changed[medium] for medium in self.media))
+
+    def ends_um(self, layer: int) -> Floats:
+        """The path through a layer: one value, or one for each scan point."""
+        return self.scan_um if layer == self.scanned else self.paths_um[layer : layer + 1]
 
     def edges_um(self, layer: int) -> Floats:
         """The edges of a layer's depth bins, from its first face."""
@@ -42,34 +69,11 @@ class Flight:
     def depth_um(self) -> Floats:
         """The edges of all depth bins, from the first face of the stack."""
         faces = self.faces_um
-        return np.concatenate([[0], *(faces[i] + self.edges_um(i)[1:] for i in range(len(self.materials)))])
+        return np.concatenate([[0], *(faces[i] + self.edges_um(i)[1:] for i in range(len(self.media)))])
 
     @property
     def last_foil(self) -> int:
-        return max((i for i, material in enumerate(self.materials) if not material.is_vacuum), default=0)
+        return max((i for i, medium in enumerate(self.media) if not medium.material.is_vacuum), default=0)
 
     def is_source(self, layer: int) -> bool:
         return self.produced is not None and self.produced[layer] > 0
-
-
-class Tallies(NamedTuple):
-    """Probabilities from the master equation, or counts from the Monte Carlo.
-
-    The depth profiles belong to the thickest point of the scan.
-    """
-
-    populations: NDArray[Any]  # [point, state], at the last face
-    counters: NDArray[Any]  # [point, layer, counter]
-    depth_populations: NDArray[Any]  # [edge, state]
-    depth_counters: NDArray[Any]  # [bin, counter]
-
-    def at_points(self, points: Ints) -> "Tallies":
-        return self._replace(populations=self.populations[points], counters=self.counters[points])
-
-
-def depth_profiles(layers: list[NDArray[Any]], states: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    """From each layer's [edge, state or counter], whose counters run up from the layer's first face."""
-    populations = np.concatenate([layers[0][:1, :states], *(layer[1:, :states] for layer in layers)])
-    # What is counted on the face itself, the atoms that enter above n_max, goes to the first bin.
-    counters = np.concatenate([np.diff(layer[1:, states:], axis=0, prepend=0) for layer in layers])
-    return populations, np.maximum(counters, 0)

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from dimusim.atom.states import quantum_numbers
 from dimusim.formfactors.angular import beam_from_transfer
-from dimusim.support.arrays import Floats, Ints
+from dimusim.model.basis import Basis
+from dimusim.model.processes import FreeAtom, Transition, angular_share, emission_rate_per_s
+from dimusim.support.arrays import Flags, Floats, Ints
 
 _SPARSE_L = (0, 1, 2, 3, 5, 7, 10, 14, 19, 25, 32)
 _SPARSER_L = (0, 1, 2, 4, 8, 16, 32, 64)
@@ -106,7 +107,7 @@ def parity_flip(l: int, is_odd: bool) -> float:
 
 def classes_of_states(n_max: int, by_parity: bool) -> Ints:
     """For each state, its place among the levels. `by_parity`, the odd atoms of each follow all even ones."""
-    n, l, m = quantum_numbers(n_max)
+    n, l, m = Basis(n_max).nlm
     odd_place = n_max * (n_max + 1) // 2 + level_index(n - 1, l - 1)  # an S level has no odd state
     return np.where(by_parity & ((l - m) % 2 == 1), odd_place, level_index(n, l))
 
@@ -188,15 +189,38 @@ class GridTable(NamedTuple):
 
     n: Ints
     l: Ints
-    is_odd: NDArray[np.bool_]  # whether the entry holds the atoms with odd l - m
+    is_odd: Flags  # whether the entry holds the atoms with odd l - m
     collisions: Floats  # [kappa, initial, final], and last ionisation
     radiation: Floats  # [initial, final]
     born_above: Floats  # where the nS states above n_max start, with shares that fall as 1/n^3
 
+    def rates_per_s(self, atom: FreeAtom, transition: Transition, count: int) -> Floats:
+        """[initial, final] of a transition, among the first `count` levels.
+
+        One that the table does not hold is followed from every level, into the shells up to n_max.
+        """
+        if transition.is_tabulated:
+            lyman_alpha = 3 / 8  # omega
+            return emission_rate_per_s(atom.species, 2, 1) / lyman_alpha**3 * self.radiation[:count, :count]
+        n, l, is_odd = self.n[:count], self.l[:count], self.is_odd[:count]
+        rates = np.zeros((count, count))
+        for lower, upper in combinations(np.unique(n).tolist(), 2):
+            if lower <= atom.channels.n_max:
+                initial, final = np.ix_(n == upper, n == lower)
+                radial = transition.radial(upper, lower)[l[final], l[initial]]
+                rates[initial, final] = radial**2 * angular_share(transition.rank, l[final], l[initial])
+        return rates * _parity_shares(l, is_odd, transition.rank) if is_odd.any() else rates
+
+
+def _parity_shares(l: Ints, is_odd: Flags, rank: int) -> Floats:
+    """[initial, final]: the share of a transition that leads to the final level's z-parity."""
+    flips = rank * np.array([parity_flip(*one) for one in zip(l.tolist(), is_odd.tolist(), strict=True)])
+    return np.where(l == 0, 1, np.where(is_odd[:, None] == is_odd, 1 - flips[:, None], flips[:, None]))
+
 
 @cache
 def grid_table(n_max: int, resolution: Resolution, by_parity: bool) -> GridTable:
-    """Unless it is `by_parity`, all atoms are taken as even."""
+    """The shipped table on the grid for this n_max. Unless it is `by_parity`, all atoms are taken as even."""
     even = _even_table(n_max, resolution)
     return _with_odd_atoms(even, n_max) if by_parity else even
 
@@ -214,9 +238,7 @@ def _with_odd_atoms(even: GridTable, n_max: int) -> GridTable:
 
     collisions = even.collisions[:, level][..., np.append(level, -1)]
     collisions[..., :-1] *= is_same
-    flips = np.array([parity_flip(*one) for one in zip(l.tolist(), is_odd.tolist(), strict=True)])[:, None]
-    shares = np.where(l == 0, 1, np.where(is_same, 1 - flips, flips))
-    radiation = even.radiation[np.ix_(level, level)] * shares
+    radiation = even.radiation[np.ix_(level, level)] * _parity_shares(l, is_odd, rank=1)
     return GridTable(even.n[level], l, is_odd, collisions, radiation, even.born_above[level])
 
 

@@ -1,52 +1,60 @@
-"""The rates per unit length that both solvers read. They need no atomic physics beyond this."""
+"""A medium: all that happens to an atom in one material and one field, per unit of length.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+It knows no beam, scan or path. Its processes are the free atom's, whose rates go as 1/(beta gamma), and the
+collisions, which go as 1/beta^2. Cross sections that depend on the velocity beyond that are interpolated
+between nodes of 1/beta^2.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-from scipy import constants
 from scipy.sparse import csr_array
 
-from dimusim.atom.species import Species
-from dimusim.atom.states import state_index
 from dimusim.collisions.amplitudes import Amplitudes
 from dimusim.collisions.coherent_tables import amplitudes_of
 from dimusim.collisions.table import ElementTables
 from dimusim.matter.composition import Material
-from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED, Channels
-from dimusim.model.processes import radiative_decays
+from dimusim.model.fields import Field
+from dimusim.model.outcomes import ABOVE_N_MAX, IONIZED, Channels
+from dimusim.model.processes import FreeAtom, Rates
 from dimusim.support.arrays import Floats, Ints
 from dimusim.support.constants import UM_PER_CM
 
-# Rates in 1/um, indexed [state, state or sink], before their factor for the momentum.
-Rates: TypeAlias = csr_array
-# The jump operators of a process: each element's amplitudes, with the weight that turns cm^2 into 1/um.
+# The jump operators of collisions: each element's amplitudes, with the weight that turns cm^2 into 1/um.
 WeightedAmplitudes: TypeAlias = Sequence[tuple[float, Amplitudes]]
 
 
 @dataclass(frozen=True, eq=False)
-class RateTable:
-    """Decays go as 1/(beta gamma). Collisions go as 1/beta^2, and are interpolated between `nodes` of it."""
+class Medium:
+    """The media of one set-up share their atom and their nodes. Equal layers share one medium."""
 
-    channels: Channels
-    decays: Rates
-    collisions: Mapping[Material, Sequence[Rates]]  # one for each node; none for vacuum
-    nodes: Floats
-    amplitudes: Mapping[Material, Sequence[WeightedAmplitudes]] | None = None
-    """Beside each process of `collisions`, if the levels of a shell interfere."""
+    atom: FreeAtom
+    material: Material
+    field: Field | None
+    nodes: Floats  # of 1/beta^2
+    collisions: Sequence[Rates]  # one for each node; none for vacuum
+    amplitudes: (
+        Sequence[WeightedAmplitudes] | None
+    )  # beside each of those, if the levels of a shell interfere
+
+    @property
+    def channels(self) -> Channels:
+        return self.atom.channels
 
     @property
     def is_coherent(self) -> bool:
         """Whether the solvers follow density matrices, and not populations."""
         return self.amplitudes is not None
 
-    def processes(self, material: Material) -> list[Rates]:
-        """The decays, and then the collisions at each node."""
-        return [self.decays, *self.collisions[material]]
+    @property
+    def rates(self) -> list[Rates]:
+        """The rate tables of the free atom, and then of the collisions at each node."""
+        return [self.atom.rates, *self.collisions]
 
     def weights(self, beta_gamma: Floats) -> tuple[Ints, Floats]:
-        """Each momentum's lower node, and factors[process, momentum] of the decays, that node, the next."""
+        """Each momentum's lower node, and factors[process, momentum] of free flight, that node, the next."""
         inverse = 1 / beta_gamma
         x = 1 + inverse * inverse
         if len(self.nodes) == 1:
@@ -55,61 +63,75 @@ class RateTable:
         lower = np.minimum(place, len(self.nodes) - 2).astype(np.uint32)
         return lower, np.array([inverse, x * (lower + 1 - place), x * (place - lower)])
 
-    def factors(self, material: Material, beta_gamma: float) -> dict[int, float]:
-        """The factor of each of `processes(material)` that acts at one momentum."""
+    def factors(self, beta_gamma: float) -> dict[int, float]:
+        """The factor of each of `rates` that acts at one momentum, by its index."""
         lower, weights = self.weights(np.array([beta_gamma]))
-        decays, *collisions = weights[:, 0].tolist()
-        return {0: decays} | ({} if material.is_vacuum else dict(enumerate(collisions, int(lower[0]) + 1)))
+        free, *collisions = weights[:, 0].tolist()
+        return {0: free} | (dict(enumerate(collisions, int(lower[0]) + 1)) if self.collisions else {})
+
+    def ionized_shares(self, node: int, one: Ints, other: Ints) -> Floats:
+        """The share of the breakup that is ionisation, for the elements rho[one, other]. The rest is above
+        n_max.
+
+        The tables give it for single states, so a coherence gets the geometric mean of its two states'.
+        """
+        ionized, above = self.collisions[node][
+            :, self.channels.states + np.array([IONIZED, ABOVE_N_MAX])
+        ].T.toarray()
+        shares = ionized / np.maximum(ionized + above, 1e-300)
+        return np.sqrt(shares[one] * shares[other])
 
 
-def build_rates(
-    species: Species,
-    lifetime_s: float,
-    n_max: int,
-    materials: Sequence[Material],
+def build_media(
+    atom: FreeAtom,
+    fillings: Sequence[tuple[Material, Field | None]],
     tables: Mapping[int, Mapping[float, ElementTables]],
     coherent: bool = False,
-) -> RateTable:
-    """From each element's tables, by Z and by beta. For `coherent` rates they must hold amplitudes."""
-    channels = Channels(n_max)
+) -> tuple[Medium, ...]:
+    """A medium for each material and field, from the elements' tables by Z and by beta.
+
+    For `coherent` media the tables must hold amplitudes.
+    """
     own_nodes = {z: np.array(sorted(beta**-2 for beta in by_beta)) for z, by_beta in tables.items()}
     nodes = np.ones(1)
     if tables:  # the heaviest element has the finest lattice; keep the range that every element covers
         low, high = max(x[0] for x in own_nodes.values()), min(x[-1] for x in own_nodes.values())
         nodes = np.unique(np.clip(own_nodes[max(tables)], low, high))
     areas = {
-        (z, beta): _cross_sections(table, channels)
+        (z, beta): _cross_sections(table, atom.channels)
         for z, by_beta in tables.items()
         for beta, table in by_beta.items()
     }
 
-    def densities(material: Material, node: float) -> dict[tuple[int, float], float]:
-        """Atoms per cm^2 and um, by (Z, beta): shared between the tables on both sides of the node."""
+    def weights(material: Material, node: float) -> dict[tuple[int, float], float]:
+        """beta^2 times the atoms per cm^2 and um, by (Z, beta): shared between the tables around the node."""
         return {
-            (z, beta): share * atoms_per_cm3 / UM_PER_CM
+            (z, beta): share * atoms_per_cm3 / UM_PER_CM * beta**2
             for z, atoms_per_cm3 in material.atoms_per_cm3.items()
             for beta, hat in zip(sorted(tables[z], reverse=True), np.eye(len(tables[z])), strict=True)
             if (share := float(np.interp(node, own_nodes[z], hat)))
         }
 
     def rates(mixture: dict[tuple[int, float], float]) -> Rates:
-        terms = [density * beta**2 * areas[z, beta] for (z, beta), density in mixture.items()]
+        terms = [weight * areas[table] for table, weight in mixture.items()]
         return sum(terms[1:], terms[0])
 
     def operators(mixture: dict[tuple[int, float], float]) -> WeightedAmplitudes:
-        return [(density * beta**2, amplitudes_of(tables[z][beta])) for (z, beta), density in mixture.items()]
+        return [(weight, amplitudes_of(tables[z][beta])) for (z, beta), weight in mixture.items()]
 
-    mixtures = {
-        material: [] if material.is_vacuum else [densities(material, node) for node in nodes]
-        for material in dict.fromkeys(materials)
-    }
-    return RateTable(
-        channels,
-        _decay_rates(species, lifetime_s, channels),
-        {material: [rates(one) for one in by_node] for material, by_node in mixtures.items()},
-        nodes,
-        {key: [operators(one) for one in by_node] for key, by_node in mixtures.items()} if coherent else None,
-    )
+    def medium(material: Material) -> Medium:
+        mixtures = [] if material.is_vacuum else [weights(material, node) for node in nodes]
+        amplitudes = [operators(one) for one in mixtures] if coherent else None
+        return Medium(atom, material, None, nodes, [rates(one) for one in mixtures], amplitudes)
+
+    plain = {material: medium(material) for material in dict(fillings)}
+    media = {(material, field): replace(plain[material], field=field) for material, field in set(fillings)}
+    return tuple(media[one] for one in fillings)
+
+
+def by_material(media: Iterable[Medium]) -> dict[Material, Medium]:
+    """One medium for each material, for what does not depend on the field."""
+    return {medium.material: medium for medium in media}
 
 
 def _cross_sections(tables: ElementTables, channels: Channels) -> Rates:
@@ -126,18 +148,6 @@ def _cross_sections(tables: ElementTables, channels: Channels) -> Rates:
         (states, np.full_like(states, channels.states + IONIZED), ionized),
         (states, np.full_like(states, channels.states + ABOVE_N_MAX), breakup - ionized),
     )
-
-
-def _decay_rates(species: Species, lifetime_s: float, channels: Channels) -> Rates:
-    states, n = np.arange(channels.states), np.arange(1, channels.n_max + 1)
-    constituent_rate = np.full(len(states), species.constituent_decay_rate_per_s)
-    per_second = _sparse_rates(
-        channels,
-        radiative_decays(species, channels.n_max),
-        (states, np.full_like(states, channels.states + CONSTITUENT_DECAY), constituent_rate),
-        (state_index(n, 0, 0), channels.states + FIRST_ANNIHILATION + n - 1, 1 / (lifetime_s * n**3)),
-    )
-    return per_second / (constants.c / constants.micro)
 
 
 def _sparse_rates(channels: Channels, *parts: tuple[Ints, Ints, Floats]) -> Rates:

@@ -1,35 +1,66 @@
-"""Straight flights through a stack of planes or cylinders: which layers an atom meets, and its path in each.
+"""The path of each atom: the segments of its straight flight, each with a medium, a length and a place.
 
-Faces are surfaces of one coordinate: z for planes, and the distance from the z axis for cylinders. Along a
+A `Geometry` cuts flights into `Segments`, and one Monte Carlo flies them. The geometry here is a `Stack` of
+planes or cylinders. Its faces are surfaces of one coordinate: z, or the distance from the z axis. Along a
 straight line that coordinate falls, or rises, or first falls and then rises. So every flight is a part of one
-sequence of legs: inwards through the layers from the last to the first, and outwards again.
+sequence: inwards through the layers from the last to the first, and outwards again.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from dimusim.model.flight import Flight
-from dimusim.model.outcomes import Channels
+from dimusim.model.medium import Medium
 from dimusim.support.arrays import Flags, Floats, Ints
 
 AHEAD = -1  # as a layer: the vacuum ahead of the stack, or in its bore. That beyond it follows the last layer
 
 
-class Leg(NamedTuple):
-    """One passage through a layer."""
+class Segments(NamedTuple):
+    """The next segment of some atoms' flights, all in one medium."""
 
-    number: int  # tells it from all other legs of this geometry; outwards through the stack, it is the layer
-    layer: int  # from 0; or AHEAD; or the number of layers, for the vacuum beyond
-    path_um: Floats  # of each atom: 0 if it does not pass here, and infinite if it never leaves
+    rows: Ints  # of these atoms, rising
+    length_um: Floats  # of each; above 0, and infinite if it never leaves
+    medium: int  # among the apparatus's
+    place: int  # where that is. In a stack: a layer from 0, AHEAD, or the number of layers for all beyond
+    number: int  # it chooses the random numbers, so no two segments of one flight may share it
+    may_turn_back: bool = True  # or else only this medium and later ones lie ahead
+
+
+class Geometry(Protocol):
+    @property
+    def last_place(self) -> int:
+        """The place that a survivor is given."""
+
+    def segments(self, vertex_um: Floats, direction: Floats, is_flying: Flags) -> Iterator[Segments]:
+        """The flights from vertices [N, 3] along unit vectors [N, 3], each in its order and without gaps.
+
+        Between two segments the caller clears `is_flying` for the atoms that have ended. They get no more.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class Apparatus:
+    """What the Monte Carlo needs to fly atoms of one kind, which bring their own momenta and vertices."""
+
+    geometry: Geometry
+    initial: Floats  # as in `Flight`
+    media_for: Callable[[Floats], Iterator[tuple[Ints, tuple[Medium, ...]]]]
+    """Sorts values of beta gamma into groups: their rows, and the media whose rates serve them.
+
+    A value gets the same media whatever others come with it.
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """Layers with no gaps between them, and vacuum outside. A face belongs to the layer after it."""
+    """Layers with no gaps between them, and vacuum outside. A face belongs to the layer after it.
+
+    Its media are those of the layers, and last the vacuum outside.
+    """
 
     shape: str  # "planes", normal to z; or "cylinders", about the z axis
     start_um: float  # the z or the radius of the first face
@@ -41,28 +72,35 @@ class Stack:
         return self.start_um + np.concatenate([[0], np.cumsum(self.thickness_um)])
 
     def reaches_last_face(self, vertex_um: Floats, direction: Floats) -> Flags:
-        """Whether each flight leaves the stack outwards through its last face. See `legs`."""
+        """Whether each flight leaves the stack outwards through its last face."""
         return self._lines(vertex_um, direction).rises_through(self.faces_um[-1])
 
-    def legs(self, vertex_um: Floats, direction: Floats) -> Iterator[Leg]:
-        """The legs that any of the atoms passes, in their order, for vertices [N, 3] and unit vectors [N, 3].
+    @property
+    def last_place(self) -> int:
+        return len(self.thickness_um) - 1
 
-        A flight ends at the last face if it leaves through it. Any other has an infinite last leg.
-        """
-        lines, beyond = self._lines(vertex_um, direction), len(self.thickness_um)
+    def segments(self, vertex_um: Floats, direction: Floats, is_flying: Flags) -> Iterator[Segments]:
+        """See `Geometry`. A flight ends if it leaves through the last face. Any other never does."""
+        beyond = len(self.thickness_um)
+        for number, layer, length_um in self._passages(self._lines(vertex_um, direction)):
+            if len(rows := np.flatnonzero((length_um > 0) & is_flying)):
+                medium = beyond if layer == AHEAD else layer
+                yield Segments(rows, length_um[rows], medium, layer, number, may_turn_back=number != medium)
+
+    def _passages(self, lines: "_Lines") -> Iterator[tuple[int, int, Floats]]:
+        """(number, layer, each line's path there). Outwards the number is the layer, as for a beam."""
+        beyond = len(self.thickness_um)
         faces = [lines.lowest_um, *self.faces_um.tolist(), np.inf]
         widths = [faces[1] - faces[0], *self.thickness_um.tolist(), np.inf]
         slabs = {i: _Slab(faces[i + 1], faces[i + 2], widths[i + 1]) for i in range(AHEAD, beyond + 1)}
         if lines.is_falling.any():
             for layer in reversed(slabs):
-                if (path_um := _falling_path_um(lines, slabs[layer])).any():
-                    yield Leg(beyond + 3 + layer, layer, path_um)
+                yield beyond + 3 + layer, layer, _falling_path_um(lines, slabs[layer])
         for layer, slab in slabs.items():
             path_um = _rising_path_um(lines, slab)
             if layer == beyond:
                 path_um[lines.rises_through(slab.low_um)] = 0
-            if path_um.any():
-                yield Leg(beyond + 1 if layer == AHEAD else layer, layer, path_um)
+            yield beyond + 1 if layer == AHEAD else layer, layer, path_um
 
     def _lines(self, vertex_um: Floats, direction: Floats) -> "_Lines":
         if self.shape == "cylinders":
@@ -146,17 +184,3 @@ def _rising_path_um(lines: _Lines, slab: _Slab) -> Floats:
     is_inside = (slab.low_um <= lines.start_um) & (lines.start_um < slab.high_um)
     path_um[is_inside & ~lines.is_rising & ~lines.is_falling] = np.inf
     return path_um
-
-
-@dataclass(frozen=True, eq=False)
-class Apparatus:
-    """A stack, for one kind of atom."""
-
-    geometry: Stack
-    channels: Channels
-    flights: Callable[[Floats], Iterator[tuple[Ints, Flight]]]
-    """Sorts values of beta gamma into groups: their rows, and a flight whose rates serve them.
-
-    A value gets the same flight whatever others come with it. A flight has one layer more than the geometry:
-    its last is the vacuum outside. Its paths, scan and spectrum are not to be used.
-    """

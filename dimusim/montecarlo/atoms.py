@@ -4,16 +4,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from dimusim.model.outcomes import SURVIVED
 from dimusim.montecarlo.jit import compiled, kernel
 from dimusim.support.arrays import Floats, Ints
 
 # The causes of a jump. A measurement only moves an atom in a superposition from one count to another.
 COLLISION, DECAY, MEASUREMENT = range(3)
-IN_ONE_STATE, IN_BLOCK, IN_SHELL = range(3)  # how far a state vector extends; see `trajectories/blocks.py`
+IN_ONE_STATE, IN_BLOCK, IN_SHELL = range(3)  # how far a state vector extends; see `trajectories/state.py`
 
 
 class Momenta(NamedTuple):
-    """Each atom's own momentum, in the form of `RateTable.weights`."""
+    """Each atom's own momentum, in the form of `Medium.weights`."""
 
     node: Ints  # the collision table at or below its 1 / beta^2
     weights: (
@@ -37,7 +38,7 @@ class Superpositions(NamedTuple):
 
     @staticmethod
     def none_yet(atoms: int, width: int, axes: Floats | None) -> "Superpositions":
-        """For atoms that are each in one state."""
+        """Empty state vectors, for atoms that are each in one state."""
         extent = np.full(atoms, IN_ONE_STATE, np.uint8)
         return Superpositions(extent, np.empty((atoms, width), np.complex64), axes)
 
@@ -77,6 +78,14 @@ class Atoms(NamedTuple):
             births=self.births and Births(self.births.layer.take(rows), self.births.position_um.take(rows)),
             superpositions=self.superpositions and self.superpositions.select(rows),
         )
+
+    def update(self, rows: Ints, moved: "Atoms") -> None:
+        """Take back the copies that `select` made of these rows, after they have flown."""
+        self.state[rows] = moved.state
+        if self.superpositions is not None and moved.superpositions is not None:
+            self.superpositions.extent[rows] = moved.superpositions.extent
+            held = np.flatnonzero(moved.superpositions.extent != IN_ONE_STATE)
+            self.superpositions.amplitudes[rows[held]] = moved.superpositions.amplitudes[held]
 
 
 class Jumps(NamedTuple):
@@ -134,7 +143,7 @@ class Endpoints(NamedTuple):
     def at_birth(cls, layer: Ints, position_um: Floats, beta_gamma: Floats | float) -> Self:
         count = len(layer)
         return cls(
-            sink=np.full(count, -1, np.int16),
+            sink=np.full(count, SURVIVED, np.int16),
             last_state=np.full(count, -1, np.int16),
             layer=layer.astype(np.int16),
             position_um=position_um.astype(float),
@@ -149,7 +158,7 @@ class Endpoints(NamedTuple):
     def finish(self, atoms: Atoms, states: int, last_layer: int, exit_um: Floats | float) -> None:
         """Note the sinks, and move the survivors on to the last face."""
         survived = atoms.state < states
-        self.sink[:] = np.where(survived, -1, atoms.state.astype(np.int16) - states)
+        self.sink[:] = np.where(survived, SURVIVED, atoms.state.astype(np.int16) - states)
         np.copyto(self.last_state, atoms.state, where=survived, casting="unsafe")
         np.copyto(self.layer, last_layer, where=survived)
         np.copyto(self.position_um, exit_um, where=survived)

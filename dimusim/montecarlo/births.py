@@ -1,5 +1,6 @@
 """The birth of a beam's atoms: their states, their momenta and where they start."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy import uint64
 from numpy.polynomial import polynomial
 
 from dimusim.model.flight import Flight
+from dimusim.model.medium import Medium
 from dimusim.model.outcomes import ABOVE_N_MAX
 from dimusim.model.spectrum import Line, Spectrum
 from dimusim.montecarlo import streams
@@ -72,11 +74,13 @@ def beam_atoms(flight: Flight, keys: Ints) -> tuple[Atoms, Floats | float]:
     if flight.produced is not None:
         layer = _sample(flight.produced, keys, streams.LAYER_DRAW)
         births = Births(layer, flight.paths_um.take(layer) * streams.uniforms(keys, streams.DEPTH_DRAW))
-    superpositions = initial_superpositions(flight, len(keys))
+    superpositions = initial_superpositions(flight.media, len(keys))
     if isinstance(flight.spectrum, Line):
         return Atoms(keys, state, None, births, superpositions), flight.spectrum.beta_gamma
     beta_gamma = _quantile_table(flight.spectrum).quantile(streams.uniforms(keys, streams.MOMENTUM_DRAW))
-    return Atoms(keys, state, Momenta(*flight.rates.weights(beta_gamma)), births, superpositions), beta_gamma
+    return Atoms(
+        keys, state, Momenta(*flight.media[0].weights(beta_gamma)), births, superpositions
+    ), beta_gamma
 
 
 def initial_states(shares: Floats, keys: Ints) -> Ints:
@@ -87,12 +91,14 @@ def initial_states(shares: Floats, keys: Ints) -> Ints:
     return state
 
 
-def initial_superpositions(flight: Flight, atoms: int, axes: Floats | None = None) -> Superpositions | None:
+def initial_superpositions(
+    media: Sequence[Medium], atoms: int, axes: Floats | None = None
+) -> Superpositions | None:
     """Room for the state vectors of newborn atoms, if their levels interfere."""
-    if not flight.rates.is_coherent:
+    if not media[0].is_coherent:
         return None
-    n_max = flight.rates.channels.n_max
-    return Superpositions.none_yet(atoms, n_max**2 if any(flight.fields) else (n_max + 1) // 2, axes)
+    n_max, has_field = media[0].channels.n_max, any(medium.field for medium in media)
+    return Superpositions.none_yet(atoms, n_max**2 if has_field else (n_max + 1) // 2, axes)
 
 
 def _sample(shares: Floats, keys: Ints, draw: int) -> Ints:

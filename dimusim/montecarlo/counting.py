@@ -24,7 +24,7 @@ class CheckpointGrid(NamedTuple):
 
 
 def make_grid(checkpoints: Floats) -> CheckpointGrid:
-    """From rising positions that are not negative."""
+    """The grid of these checkpoints, which must rise and not be negative."""
     end = float(checkpoints[-1])
     lowest = max(checkpoints[checkpoints > 0].min(initial=end), end * 2.0**-64)
     octaves = int(np.log2(end / lowest)) + 1 if lowest else 1
@@ -75,7 +75,7 @@ def checkpoint_after(grid: CheckpointGrid, position: float) -> Any:
 
 @inlined
 def _cell(grid: CheckpointGrid, position: float) -> Any:
-    """Its place in the guide."""
+    """The cell of the guide that holds a position."""
     cell = float64(position).view(uint64) >> grid.shift
     cell = grid.first_cell if cell < grid.first_cell else cell
     return (grid.last_cell if cell > grid.last_cell else cell) - grid.first_cell

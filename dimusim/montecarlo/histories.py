@@ -1,7 +1,7 @@
 """The Monte Carlo of atoms that come from a source, each with its own momentum, direction and vertex.
 
-They cross layers just as a beam's atoms do. With stream 0, an atom that flies along z from the first face has
-the same first history as the atom of that index in a beam with a spectrum.
+They cross the segments of their paths just as a beam's atoms cross layers. With stream 0, an atom that flies
+along z from the first face has the same first history as the atom of that index in a beam with a spectrum.
 """
 
 import threading
@@ -12,11 +12,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dimusim.atom import stark
-from dimusim.model.flight import Flight
-from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY
-from dimusim.model.paths import AHEAD, Apparatus, Leg, Stack
+from dimusim.model.medium import Medium
+from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY, SURVIVED
+from dimusim.model.paths import Apparatus, Segments
+from dimusim.model.processes import FreeAtom
 from dimusim.montecarlo import streams
-from dimusim.montecarlo.atoms import Atoms, Endpoints, Momenta, line_counter
+from dimusim.montecarlo.atoms import Atoms, Endpoints, Jumps, Momenta, line_counter
 from dimusim.montecarlo.births import initial_states, initial_superpositions
 from dimusim.montecarlo.counting import Recording
 from dimusim.montecarlo.crossing import Crossing, crossings
@@ -25,12 +26,16 @@ from dimusim.support.arrays import Flags, Floats, Ints
 
 BLOCK = 2**16  # histories in flight at once
 
-_crossings: WeakKeyDictionary[Flight, Callable[[], Crossing]] = WeakKeyDictionary()
+_FEW_ATOMS = 3  # where fewer than one in so many have a segment, they fly by themselves
+
+_crossings: WeakKeyDictionary[Apparatus, dict[tuple[Medium, ...], Callable[[], Crossing]]] = (
+    WeakKeyDictionary()
+)
 _building = threading.Lock()
 
 
 class SourceAtoms(NamedTuple):
-    """A row for each atom."""
+    """Atoms as a generator made them, with a row for each."""
 
     index: Ints  # type: ignore[assignment]  # in its stream; it alone decides the atom's random numbers
     beta_gamma: Floats
@@ -53,7 +58,7 @@ class Histories(NamedTuple):
     rows: slice  # of these atoms, among those given
     sink: Ints  # among the counters; -1 if it survived
     last_state: Ints  # at the last face, or just before its end; -1 if it was born above n_max
-    layer: Ints  # in which it ended, numbered as in `Leg`; the last of the stack, if it survived
+    layer: Ints  # in which it ended, as the geometry numbers its places
     path_um: Floats  # from its vertex to its end, or to the last face
     collisions: Ints
     key: Ints  # for `streams.uniforms`, with draws from `streams.FIRST_FREE_DRAW` on
@@ -88,11 +93,11 @@ def _follow_block(apparatus: Apparatus, atoms: SourceAtoms, keys: Ints) -> Histo
     kinds = np.int16, np.int16, np.int16, float, np.int32
     columns: list[Any] = [np.empty(keys.shape, kind) for kind in kinds]
     emitted = [np.zeros((4, 0), np.int64)]
-    for rows, flight in apparatus.flights(atoms.beta_gamma):
+    for rows, media in apparatus.media_for(atoms.beta_gamma):
         group = atoms if len(rows) == len(keys) else _select(atoms, rows)
         for first in range(0, histories, BLOCK):
             own_keys = keys[rows, first : first + BLOCK]
-            events, (flown, layer, counter) = _fly(flight, apparatus.geometry, group, own_keys)
+            events, (flown, layer, counter) = _fly(apparatus, media, group, own_keys)
             found = events.sink, events.last_state, events.layer, events.position_um, events.collisions
             for column, values in zip(columns, found, strict=True):
                 column[rows, first : first + BLOCK] = values.reshape(own_keys.shape)
@@ -104,32 +109,55 @@ def _follow_block(apparatus: Apparatus, atoms: SourceAtoms, keys: Ints) -> Histo
     return Histories(slice(len(keys)), sink, last_state, layer, path_um, collisions, keys, Photons(*photons))
 
 
-def _fly(flight: Flight, geometry: Stack, source: SourceAtoms, keys: Ints) -> tuple[Endpoints, Ints]:
-    """The events of the histories with these keys[atom, history], and photons as (row, layer, counter)."""
-    channels, histories, outside = flight.rates.channels, keys.shape[1], len(geometry.thickness_um)
+def _fly(
+    apparatus: Apparatus, media: tuple[Medium, ...], source: SourceAtoms, keys: Ints
+) -> tuple[Endpoints, Ints]:
+    """The ends of the histories with these keys[atom, history], and photons as (row, place, counter)."""
+    geometry, channels, histories = apparatus.geometry, media[0].channels, keys.shape[1]
     keys, beta_gamma = keys.ravel(), np.repeat(source.beta_gamma, histories)
-    axes = np.repeat(own_axes(source.direction), histories, axis=0) if any(flight.fields) else None
-    state, momenta = initial_states(flight.initial, keys), Momenta(*flight.rates.weights(beta_gamma))
-    atoms = Atoms(keys, state, momenta, None, initial_superpositions(flight, len(keys), axes))
-    entry_um, crossing = np.zeros(len(keys)), _new_crossing(flight)
-    events = Endpoints.at_birth(np.zeros(len(keys), int), entry_um, beta_gamma)
-    high = _BornAboveNMax(flight, atoms, beta_gamma, axes)
-    photons = [np.zeros((3, 0), np.int64)]
-
-    for leg_of_atoms in geometry.legs(source.vertex_um, source.direction):
-        leg = leg_of_atoms._replace(path_um=np.repeat(leg_of_atoms.path_um, histories))
-        layer = outside if leg.layer == AHEAD else leg.layer
-        jumps = crossing.cross(atoms, layer, leg.path_um, leg.number, Recording())
-        events.add_jumps(jumps, leg.layer, entry_um)
-        high.cross(leg, layer, entry_um, atoms, events)
+    has_field = any(medium.field for medium in media)
+    axes = np.repeat(own_axes(source.direction), histories, axis=0) if has_field else None
+    state, momenta = initial_states(apparatus.initial, keys), Momenta(*media[0].weights(beta_gamma))
+    atoms = Atoms(keys, state, momenta, None, initial_superpositions(media, len(keys), axes))
+    flown_um, crossing = np.zeros(len(keys)), _new_crossing(apparatus, media)
+    ends = Endpoints.at_birth(np.zeros(len(keys), int), flown_um, beta_gamma)
+    high = _BornAboveNMax(media[0].atom, atoms, beta_gamma, axes)
+    photons, is_flying = [np.zeros((3, 0), np.int64)], np.ones(len(source.index), bool)
+    for segments in geometry.segments(source.vertex_um, source.direction, is_flying):
+        own = _of_each_history(segments, histories)
+        jumps = _cross_segments(crossing, atoms, own)
+        ends.add_jumps(jumps, own.place, flown_um)
+        high.cross(own, media[own.medium], flown_um, atoms, ends)
         emissions = jumps.photons(channels.states)
         counter = line_counter(emissions.before, emissions.after, channels.line_terms)
-        photons.append(np.array([emissions.atom, np.full(len(counter), leg.layer), counter], np.int64))
-        entry_um = entry_um + np.where(np.isfinite(leg.path_um), leg.path_um, 0)
+        photons.append(np.array([emissions.atom, np.full(len(counter), own.place), counter], np.int64))
+        flown_um[own.rows] += np.where(np.isfinite(own.length_um), own.length_um, 0)
+        is_bound = (atoms.state[own.rows] < channels.states) | high.is_flying[own.rows]
+        is_flying[segments.rows] = is_bound.reshape(-1, histories).any(axis=1)
+    ends.finish(atoms, channels.states, geometry.last_place, flown_um)
+    high.finish(ends, geometry.last_place, flown_um)
+    return ends, np.concatenate(photons, axis=1)
 
-    events.finish(atoms, channels.states, outside - 1, entry_um)
-    high.finish(events, outside - 1, entry_um)
-    return events, np.concatenate(photons, axis=1)
+
+def _of_each_history(segments: Segments, histories: int) -> Segments:
+    """The same segments, with a row for each history of their atoms."""
+    if histories == 1:
+        return segments
+    rows = (histories * segments.rows[:, None] + np.arange(histories)).ravel()
+    return segments._replace(rows=rows, length_um=np.repeat(segments.length_um, histories))
+
+
+def _cross_segments(crossing: Crossing, atoms: Atoms, segments: Segments) -> Jumps:
+    """Fly some of the atoms on. Their jumps name their rows among all."""
+    rows, length_um, medium, _, number, may_turn_back = segments
+    if _FEW_ATOMS * len(rows) > len(atoms.key):  # a path of 0 for the rest costs less than copying these
+        path_um = np.zeros(len(atoms.key))
+        path_um[rows] = length_um
+        return crossing.cross(atoms, medium, path_um, number, Recording(), may_turn_back)
+    own = atoms.select(rows)
+    jumps = crossing.cross(own, medium, length_um, number, Recording(), may_turn_back)
+    atoms.update(rows, own)
+    return jumps._replace(atom=rows[jumps.atom].astype(np.uint32))
 
 
 def own_axes(direction: Floats) -> Floats:
@@ -137,12 +165,13 @@ def own_axes(direction: Floats) -> Floats:
     return np.array(axes_along(direction.T)).transpose(2, 0, 1)
 
 
-def _new_crossing(flight: Flight) -> Crossing:
-    """Its tables are kept for as long as the flight is."""
+def _new_crossing(apparatus: Apparatus, media: tuple[Medium, ...]) -> Crossing:
+    """A crossing for this thread. Its tables are kept for as long as the apparatus is."""
     with _building:
-        if flight not in _crossings:
-            _crossings[flight] = crossings(flight)
-        return _crossings[flight]()
+        known = _crossings.setdefault(apparatus, {})
+        if media not in known:
+            known[media] = crossings(media)
+        return known[media]()
 
 
 class _BornAboveNMax:
@@ -151,33 +180,37 @@ class _BornAboveNMax:
     Until then they live, unless a constituent decays.
     """
 
-    def __init__(self, flight: Flight, atoms: Atoms, beta_gamma: Floats, axes: Floats | None) -> None:
-        self._flight, self._beta_gamma, self._axes = flight, beta_gamma, axes
-        self._states = flight.rates.channels.states
-        self._rows = np.flatnonzero(atoms.state == self._states + ABOVE_N_MAX)  # of those still in flight
-        rate_per_um = flight.rates.decays[0, self._states + CONSTITUENT_DECAY] / beta_gamma[self._rows]
+    def __init__(self, atom: FreeAtom, atoms: Atoms, beta_gamma: Floats, axes: Floats | None) -> None:
+        self._beta_gamma, self._axes, self._states = beta_gamma, axes, atom.channels.states
+        self.is_flying = atoms.state == self._states + ABOVE_N_MAX
+        rows, self._decay_um = np.flatnonzero(self.is_flying), np.empty(len(atoms.key))
+        rate_per_um = atom.counting_rates[0, CONSTITUENT_DECAY] / beta_gamma[rows]
         with np.errstate(divide="ignore"):
-            self._decay_um = (
-                -np.log(streams.uniforms(atoms.key[self._rows], streams.LIFETIME_DRAW)) / rate_per_um
+            self._decay_um[rows] = (
+                -np.log(streams.uniforms(atoms.key[rows], streams.LIFETIME_DRAW)) / rate_per_um
             )
 
-    def cross(self, leg: Leg, layer: int, entry_um: Floats, atoms: Atoms, events: Endpoints) -> None:
-        rows, path_um, entry_um = self._rows, leg.path_um[self._rows], entry_um[self._rows]
-        breaks_up = self._is_broken_by(layer) & (path_um > 0)
-        ends = breaks_up | (self._decay_um < entry_um + path_um)
-        atoms.state[rows[ends]] = self._states + np.where(breaks_up, ABOVE_N_MAX, CONSTITUENT_DECAY)[ends]
-        events.layer[rows[ends]] = leg.layer
-        events.position_um[rows[ends]] = np.where(breaks_up, entry_um, self._decay_um)[ends]
-        self._rows, self._decay_um = rows[~ends], self._decay_um[~ends]
+    def cross(
+        self, segments: Segments, medium: Medium, flown_um: Floats, atoms: Atoms, ends: Endpoints
+    ) -> None:
+        own = self.is_flying[segments.rows]
+        rows = segments.rows[own]
+        breaks_up, entry_um, decay_um = self._is_broken_by(medium, rows), flown_um[rows], self._decay_um[rows]
+        has_ended = breaks_up | (decay_um < entry_um + segments.length_um[own])
+        ended, sink = rows[has_ended], np.where(breaks_up, ABOVE_N_MAX, CONSTITUENT_DECAY)[has_ended]
+        atoms.state[ended], self.is_flying[ended] = self._states + sink, False
+        ends.layer[ended] = segments.place
+        ends.position_um[ended] = np.where(breaks_up, entry_um, decay_um)[has_ended]
 
-    def _is_broken_by(self, layer: int) -> Flags:
-        flight, rows = self._flight, self._rows
-        if (field := flight.fields[layer]) is None or self._axes is None:
-            return np.full(len(rows), not flight.materials[layer].is_vacuum)
-        seen_v_m = np.linalg.norm(field.seen_by_atom_v_m(self._beta_gamma[rows], self._axes[rows]), axis=-1)
-        lowest_shell, unit_v_m = flight.rates.channels.n_max + 1, stark.atomic_field_v_m(flight.atom.species)
+    def _is_broken_by(self, medium: Medium, rows: Ints) -> Flags:
+        if medium.field is None or self._axes is None:
+            return np.full(len(rows), not medium.material.is_vacuum)
+        seen_v_m = np.linalg.norm(
+            medium.field.seen_by_atom_v_m(self._beta_gamma[rows], self._axes[rows]), axis=-1
+        )
+        lowest_shell, unit_v_m = medium.channels.n_max + 1, stark.atomic_field_v_m(medium.atom.species)
         return np.asarray(lowest_shell**4 * seen_v_m / unit_v_m > stark.SHELL_IS_GONE)
 
-    def finish(self, events: Endpoints, last_layer: int, exit_um: Floats) -> None:
-        rows = self._rows
-        events.sink[rows], events.layer[rows], events.position_um[rows] = -1, last_layer, exit_um[rows]
+    def finish(self, ends: Endpoints, last_place: int, exit_um: Floats) -> None:
+        rows = self.is_flying
+        ends.sink[rows], ends.layer[rows], ends.position_um[rows] = SURVIVED, last_place, exit_um[rows]

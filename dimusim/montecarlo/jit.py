@@ -1,33 +1,37 @@
 """Compiling with numba, and keeping the machine code in the package's own cache.
 
-Compiled code makes no arrays: Python hands it all that it reads and writes. So numba counts no references,
-which would take longer than the work itself, and has much less to compile.
+Compiled code makes no arrays: Python hands it all that it reads and writes. So numba need count no
+references, which would take longer than the work itself.
+
+That switch, and the rest of `_tuned`, are no public interface of numba or LLVM. They are used only with the
+versions in `_TUNED_FOR`. Any other compiles through `numba.njit` alone: the same counts, more slowly.
 """
 
 import functools
 import gc
-import hashlib
 import shutil
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
-from numba.core import event
-from numba.core.codegen import get_host_cpu_features
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
-from dimusim.support.files import cache_folder
-from dimusim.support.fingerprint import code_fingerprint
+from dimusim.support.cache import cache_folder, entry_name
+from dimusim.support.hashing import mix, uniform
 from dimusim.support.progress import status_line
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_TUNED_FOR = (0, 61), (0, 68)  # the first and the last release of numba
+_IS_TUNED = _TUNED_FOR[0] <= tuple(numba.version_info[:2]) <= _TUNED_FOR[1]
+
 # No fastmath: results are then the same on any processor, and with the JIT off.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"} | (
+    {"_nrt": False, "no_cfunc_wrapper": True} if _IS_TUNED else {}
+)
 _SETTINGS = (
     "CPU_NAME",
     "CPU_FEATURES",
@@ -46,6 +50,21 @@ _config: Any = numba.config
 _compiling = threading.Lock()
 
 
+def _target() -> list[str]:
+    """The processor that the code is compiled for, and the settings that change what is compiled.
+
+    numba's own index tells processors apart. But it numbers its files, and two nodes that fill one folder at
+    the same time take the same number.
+    """
+    host = [llvm.get_process_triple(), llvm.get_host_cpu_name()]
+    with suppress(RuntimeError):  # some processors do not tell
+        host.append(llvm.get_host_cpu_features().flatten())
+    return [*host, repr(_OPTIONS), *(repr(getattr(_config, name, None)) for name in _SETTINGS)]
+
+
+_TARGET = _target()  # now, since the settings change while a kernel is being compiled
+
+
 def compiled(function: F) -> F:
     """A function that is compiled into the kernels that call it. Called from Python, it is plain Python."""
     return register_jitable(**_OPTIONS)(function)
@@ -54,6 +73,10 @@ def compiled(function: F) -> F:
 def inlined(function: F) -> F:
     """As `compiled`, for a short step whose call would take as long as its work."""
     return register_jitable(**_OPTIONS, forceinline=True)(function)
+
+
+compiled(mix)
+compiled(uniform)
 
 
 def scalar_kernel(function: F) -> F:
@@ -82,85 +105,18 @@ def kernel(function: F, vectorize: bool = True) -> F:
     return cast(F, call)
 
 
-def _target() -> tuple[object, ...]:
-    """The processor that the code is compiled for, and the settings that change what is compiled.
-
-    numba's own index tells processors apart. But it numbers its files, and two nodes that fill one folder at
-    the same time take the same number.
-    """
-    host = llvm.get_process_triple(), llvm.get_host_cpu_name(), get_host_cpu_features()
-    return *host, *(repr(getattr(_config, name, None)) for name in _SETTINGS)
-
-
-class _AtEachFunction(event.Listener):
-    """Calls back as numba begins and ends each function of a kernel. One from the cache has none."""
-
-    def __init__(self, call_back: Callable[[], None]) -> None:
-        self._call_back = call_back
-
-    def on_start(self, _: event.Event) -> None:
-        self._call_back()
-
-    on_end = on_start
-
-
-@contextmanager
-def _loop_settings(vectorize: bool) -> Iterator[None]:
-    """How loops are compiled. These settings hold for the whole process, so they are put back."""
-    users_setting = _config.LOOP_VECTORIZE
-    _config.LOOP_VECTORIZE = users_setting and vectorize
-    option, value, default = _VECTOR_LOOPS if vectorize else _SHORT_LOOPS
-    llvm.set_option("dimusim", f"-{option}={value}")
-    try:
-        yield
-    finally:
-        _config.LOOP_VECTORIZE = users_setting
-        llvm.set_option("dimusim", f"-{option}={default}")
-
-
-def _jit(function: Callable[..., Any], vectorize: bool, cache: bool) -> Callable[..., Any]:
-    """numba's dispatcher. The garbage collector rests while it compiles, which saves a fifth of the time."""
-    dispatcher: Any = numba.njit(nogil=True, cache=cache, **_OPTIONS)(function)
-    compile_plainly = dispatcher.compile
-    # Compiling may register new types. Another thread must not search that register meanwhile.
-    dispatcher.typeof_pyval = global_compiler_lock(dispatcher.typeof_pyval)
-
-    def compile_quickly(signature: Any) -> Any:
-        with (
-            global_compiler_lock,
-            status_line("Compiling the Monte Carlo, for this run and later ones") as redraw,
-            event.install_listener("numba:compile", _AtEachFunction(redraw)),
-            _loop_settings(vectorize),
-        ):
-            was_collecting = gc.isenabled()
-            gc.disable()
-            try:
-                return compile_plainly(signature)
-            finally:
-                if was_collecting:
-                    gc.enable()
-
-    dispatcher.compile = compile_quickly
-    return cast(Callable[..., Any], dispatcher)
-
-
 def _dispatcher(function: Callable[..., Any], vectorize: bool) -> Callable[..., Any]:
     """The function with its machine code on disk, or in memory alone if the cache fails."""
     in_memory = _jit(function, vectorize, cache=False)
     # numba notices changes only in the function's own file, so the folder's name covers all the rest.
-    with global_compiler_lock:  # or the settings might be those of a kernel that is being compiled
-        inputs = code_fingerprint(function.__module__), _target()
-    folder = cache_folder(f"numba/{hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]}")
+    folder = cache_folder(f"numba/{entry_name(function.__module__, _TARGET)}")
     if folder is None:
         return in_memory
-    users_setting, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
     try:
-        on_disk = _jit(function, vectorize, cache=True)
+        with _numba_setting("CACHE_DIR", str(folder)):
+            chosen = [_jit(function, vectorize, cache=True)]
     except RuntimeError:  # numba cannot write to the folder
         return in_memory
-    finally:
-        _config.CACHE_DIR = users_setting
-    chosen = [on_disk]
 
     def call(*arguments: Any) -> Any:
         try:
@@ -171,3 +127,74 @@ def _dispatcher(function: Callable[..., Any], vectorize: bool) -> Callable[..., 
             return in_memory(*arguments)
 
     return call
+
+
+def _jit(function: Callable[..., Any], vectorize: bool, cache: bool) -> Callable[..., Any]:
+    dispatcher = numba.njit(nogil=True, cache=cache, **_OPTIONS)(function)
+    return _tuned(dispatcher, vectorize) if _IS_TUNED else dispatcher
+
+
+def _tuned(dispatcher: Any, vectorize: bool) -> Callable[..., Any]:
+    """numba's dispatcher, changed so that it compiles quicker loops, and says on a terminal that it does."""
+    from numba.core import event
+    from numba.core.compiler_lock import global_compiler_lock
+
+    class AtEachFunction(event.Listener):
+        """Calls back as numba begins and ends each function of a kernel. One from the cache has none."""
+
+        def __init__(self, call_back: Callable[[], None]) -> None:
+            self._call_back = call_back
+
+        def on_start(self, _: event.Event) -> None:
+            self._call_back()
+
+        on_end = on_start
+
+    def compile_quickly(signature: Any) -> Any:
+        with (
+            global_compiler_lock,  # so that no other code is compiled with these settings
+            status_line("Compiling the Monte Carlo, for this run and later ones") as redraw,
+            event.install_listener("numba:compile", AtEachFunction(redraw)),
+            _numba_setting("LOOP_VECTORIZE", _config.LOOP_VECTORIZE and vectorize),
+            _llvm_option(*(_VECTOR_LOOPS if vectorize else _SHORT_LOOPS)),
+            _without_garbage_collection(),
+        ):
+            return compile_plainly(signature)
+
+    compile_plainly, dispatcher.compile = dispatcher.compile, compile_quickly
+    # Compiling may register new types. Another thread must not search that register meanwhile.
+    dispatcher.typeof_pyval = global_compiler_lock(dispatcher.typeof_pyval)
+    return cast(Callable[..., Any], dispatcher)
+
+
+@contextmanager
+def _numba_setting(name: str, value: object) -> Iterator[None]:
+    """Change a setting of numba for a while. It holds for the whole process, so it is put back."""
+    users_value = getattr(_config, name)
+    setattr(_config, name, value)
+    try:
+        yield
+    finally:
+        setattr(_config, name, users_value)
+
+
+@contextmanager
+def _llvm_option(name: str, value: int, default: int) -> Iterator[None]:
+    """Change an option of LLVM for a while. LLVM ends the process at an option that it does not know."""
+    llvm.set_option("dimusim", f"-{name}={value}")
+    try:
+        yield
+    finally:
+        llvm.set_option("dimusim", f"-{name}={default}")
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Rest the garbage collector, which saves a fifth of the time to compile."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()

@@ -1,17 +1,20 @@
 """Atoms that are each in one state jump at the rates of a table. This is `one_atom.py`, made fast."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint32, uint64
 from scipy import sparse
 
-from dimusim.matter.composition import Material
-from dimusim.model.medium import Rates, RateTable
-from dimusim.montecarlo.atoms import COLLISION, DECAY, Momenta
+from dimusim.model.medium import Medium
+from dimusim.model.processes import Rates
+from dimusim.montecarlo.atoms import COLLISION, DECAY, Atoms, Births, Jumps, Momenta
+from dimusim.montecarlo.counting import JumpHistogram, Recording, ScannedBirths, Workspace, record
 from dimusim.montecarlo.jit import compiled, kernel
-from dimusim.montecarlo.streams import draw_offset, minus_log, mix, split_uniform, uniform
+from dimusim.montecarlo.streams import leg_offset, minus_log, split_uniform
 from dimusim.support.arrays import Flags, Floats, Ints
+from dimusim.support.hashing import draw_offset, mix, uniform
 
 # Alias tables (Walker, Vose): the next jump of any state from one random number and one lookup.
 #
@@ -33,18 +36,18 @@ class JumpTable(NamedTuple):
     slots: Ints  # a 32-bit threshold, the jump to take at or above it, and the jump to take below it
 
 
-def jump_table(rates: RateTable, material: Material, beta_gamma: float | None) -> JumpTable:
+def jump_table(medium: Medium, beta_gamma: float | None) -> JumpTable:
     """The table for one momentum or, given None, for any."""
-    processes = rates.processes(material)
+    processes = medium.rates
     if beta_gamma is None:
         mixtures = [{index: 1.0} for index in range(len(processes))]
     else:
-        mixtures = [rates.factors(material, beta_gamma)]
+        mixtures = [medium.factors(beta_gamma)]
     most_jumps = sum(processes[index].nnz for factors in mixtures for index in factors)
     slots = np.zeros(most_jumps + 1, uint64)  # a spare one, for a last row with no jumps to point at
     totals, slot_ranges, filled = [], [], 0
     for factors in mixtures:
-        for first in range(0, rates.channels.states, _ROWS_AT_ONCE):
+        for first in range(0, medium.channels.states, _ROWS_AT_ONCE):
             rows = _jump_rates(processes, factors, slice(first, first + _ROWS_AT_ONCE))
             starts = rows.indptr.astype(np.int64)
             totals.append(rows.sum(axis=1))
@@ -273,3 +276,88 @@ def retire(batch: Batch, live: int, step: Step, last_state: Ints) -> Any:
         batch.stream[place], batch.position_um[place] = batch.stream[last], batch.position_um[last]
         batch.slot_range[place] = batch.slot_range[last]
     return np.int64(last)
+
+
+class RateCrossing:
+    """Each atom is in one state (n, l, m), and leaves it at the rates of a table."""
+
+    def __init__(self, tables: Sequence[JumpTable], states: int) -> None:
+        self._tables, self._states = tables, states
+        self._batch, self._step, self._choice = scratch_space()
+        self._workspace, self._jumps = Workspace.with_room(BATCH), Jumps.with_room(4 * BATCH)
+
+    def cross(
+        self,
+        atoms: Atoms,
+        layer: int,
+        path_um: float | Floats,
+        leg: int,
+        recording: Recording,
+        may_turn_back: bool = False,
+    ) -> Jumps:
+        """See `Crossing.cross`."""
+        course = layer, path_um, leg_offset(leg), self._tables[layer], self._states
+        scratch = self._batch, self._step, atoms.momenta and self._choice, self._workspace
+        task = atoms.key, atoms.state, atoms.momenta, atoms.births, *course, *recording, *scratch
+        admitted = live = listed = 0
+        while True:
+            arguments: Any = *task, self._jumps, admitted, live, listed
+            admitted, live, listed = _cross(*arguments)
+            if not live:
+                return self._jumps.select(slice(listed))
+            self._jumps = self._jumps.doubled()
+
+
+@kernel
+def _cross(
+    key: Ints,
+    state: Ints,
+    momenta: Momenta | None,
+    births: Births | None,
+    layer: int,
+    path_um: Any,
+    leg_start: Any,
+    table: JumpTable,
+    states: int,
+    depth: JumpHistogram | None,
+    scanned_births: ScannedBirths | None,
+    lists_all: bool,
+    batch: Batch,
+    step: Step,
+    choice: ProcessChoice,
+    workspace: Workspace,
+    jumps: Jumps,
+    admitted: int,
+    live: int,
+    listed: int,
+) -> tuple[int, int, int]:
+    """Step a batch of atoms, and top it up, until all are done or the list of jumps is full.
+
+    The last three arguments say how far the work has come, and are returned. Optional arrays are arguments
+    of their own, since only then does numba leave out the code for those that are None.
+    """
+    latest = Jumps(batch.atom, batch.state, step.after, step.cause, batch.position_um)
+    while True:
+        while live < len(batch.atom) and admitted < len(key):
+            atom, place = uint64(admitted), uint64(live)
+            start_um, is_flying = 0.0, state[atom] < states
+            if births is not None:
+                start_um = births.position_um[atom] * (births.layer[atom] == layer)
+                is_flying &= births.layer[atom] <= layer
+            batch.atom[place], batch.state[place] = atom, state[atom]
+            batch.stream[place], batch.position_um[place] = key[atom] + leg_start, start_um
+            live += is_flying
+            admitted += 1
+        if live == 0 or listed + live > len(jumps.atom):
+            return admitted, live, listed
+
+        if momenta is None:
+            look_up(batch, live, table, step)
+        if momenta is not None:
+            choose_process(batch, live, table, states, momenta, choice, step)
+        fly(batch, live, step, path_um)
+        live = retire(batch, live, step, state)  # those that have left the layer
+        choose_jumps(batch, live, table, step)
+        listed = record(latest, live, depth, scanned_births, lists_all, workspace, jumps, listed)
+        jump(batch, live, step, states)
+        live = retire(batch, live, step, state)  # those that have ended

@@ -15,6 +15,7 @@ from dimusim.model.outcomes import ABOVE_N_MAX
 from dimusim.model.spectrum import Line
 from dimusim.montecarlo import streams
 from dimusim.montecarlo.jumps import JumpTable, pick_jump, pick_slot
+from dimusim.support.hashing import draw_offset, mix, uniform
 
 
 class Jump(NamedTuple):
@@ -27,8 +28,8 @@ class Jump(NamedTuple):
 
 def history(flight: Flight, tables: Sequence[JumpTable], key: np.uint64) -> tuple[list[Jump], int]:
     """All jumps of the atom with this key, and its final state or sink. `tables` has one for each layer."""
-    states, draws = flight.rates.channels.states, _random_bits(key)
-    u_state, u_layer, u_depth, u_momentum = (streams.uniform(next(draws)) for _ in range(4))
+    states, draws = flight.channels.states, _random_bits(key)
+    u_state, u_layer, u_depth, u_momentum = (uniform(next(draws)) for _ in range(4))
     state = _choose(flight.initial.tolist(), u_state)
     if state == states:
         state += ABOVE_N_MAX
@@ -43,15 +44,15 @@ def history(flight: Flight, tables: Sequence[JumpTable], key: np.uint64) -> tupl
         table, draws = tables[layer], _random_bits(key + streams.leg_offset(layer))
         # The decays and the collisions, each with its factor for this momentum. One momentum has one table.
         is_line = isinstance(flight.spectrum, Line)
-        factors = {0: 1.0} if is_line else flight.rates.factors(flight.materials[layer], beta_gamma)
+        factors = {0: 1.0} if is_line else flight.media[layer].factors(beta_gamma)
         while state < states:
             process_bits, path_bits, jump_bits = next(draws), next(draws), next(draws)
             rows = [process * states + state for process in factors]
             rates_per_um = [factors[row // states] * table.rate_per_um[row] for row in rows]
-            position_um += -math.log(streams.uniform(path_bits)) / sum(rates_per_um)
+            position_um += -math.log(uniform(path_bits)) / sum(rates_per_um)
             if position_um >= flight.paths_um[layer]:
                 break
-            row = rows[_choose(rates_per_um, streams.uniform(process_bits))]
+            row = rows[_choose(rates_per_um, uniform(process_bits))]
             after, cause = pick_jump(table.slots[pick_slot(table.slot_range[row], jump_bits)], jump_bits)
             jumps.append(Jump(layer, position_um, state, int(after), int(cause)))
             state = int(after)
@@ -60,7 +61,7 @@ def history(flight: Flight, tables: Sequence[JumpTable], key: np.uint64) -> tupl
 
 
 def _random_bits(start: np.uint64) -> Iterator[np.uint64]:
-    return (streams.mix(start + streams.draw_offset(draw)) for draw in count())
+    return (mix(start + draw_offset(draw)) for draw in count())
 
 
 def _choose(weights: Sequence[float], u: float) -> int:

@@ -6,7 +6,7 @@ each point are a histogram of its jumps, like the depth profile.
 If more layers follow, an atom enters them in different states at different points. Its state is constant over
 spans of points. Each span goes on as a branch of its own, with the atom's random numbers, and counts for its
 points. The atom itself goes on for the last span. So every point sees the histories of a run of its own.
-An atom in a superposition needs a branch for each point: see `trajectories/scanning.py`.
+An atom in a superposition needs a branch for each point: see `branch_at_each_point`.
 """
 
 from collections.abc import Iterator
@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dimusim.atom.states import quantum_numbers
-from dimusim.model.flight import Flight, Tallies
-from dimusim.model.outcomes import ABOVE_N_MAX, PhotonSquares
+from dimusim.model.basis import Basis
+from dimusim.model.flight import Flight
+from dimusim.model.outcomes import ABOVE_N_MAX, PhotonSquares, Tallies
 from dimusim.montecarlo import counting
 from dimusim.montecarlo.atoms import Atoms, Births, Jumps, line_counter
 from dimusim.montecarlo.counting import JumpHistogram, Recording, ScannedBirths, Spans, locate, make_grid
@@ -46,9 +46,9 @@ class PhotonPairs:
     """Pairs of photons of one line from one atom. Each thread has its own."""
 
     def __init__(self, flight: Flight) -> None:
-        self._flight, self._channels = flight, flight.rates.channels
+        self._flight, self._channels = flight, flight.channels
         self._first_trailing_gap = flight.last_foil + 1
-        points, layers, lines = len(flight.scan_um), len(flight.materials), len(self._channels.lines)
+        points, layers, lines = len(flight.scan_um), len(flight.media), len(self._channels.lines)
         # Over scan points these hold differences: a pair adds 1 at its first point, and -1 at its end.
         self._total = np.zeros((points + 1, lines), np.int64)
         self._layers = np.zeros((points + 1, layers, lines), np.int64)
@@ -154,10 +154,10 @@ _BRANCHES_AT_ONCE = 2**15
 
 def may_be_superposed(flight: Flight) -> Flags:
     """For each state and sink: whether an atom counted in it, in the scanned layer, may be in others too."""
-    channels, layer = flight.rates.channels, flight.scanned
+    channels, layer = flight.channels, flight.scanned
     flags = np.zeros(channels.states + channels.sinks, bool)
     if any(flight.fields[: layer + 1]) and any(flight.fields[layer:]):
-        flags[: channels.states] = quantum_numbers(channels.n_max)[0] > 1
+        flags[: channels.states] = Basis(channels.n_max).n > 1
     else:
         flags[: channels.states] = SIZE[BLOCK_OF[: channels.states]] > 1
     return flags
@@ -209,7 +209,7 @@ class ScanTally:
 
     def __init__(self, flight: Flight, depth: JumpHistogram, pairs: PhotonPairs, crossing: Crossing) -> None:
         """`depth` is the depth histogram of the scanned layer, which the caller fills."""
-        self._flight, self._channels = flight, flight.rates.channels
+        self._flight, self._channels = flight, flight.channels
         self._pairs, self._crossing = pairs, crossing
         self._grid, self._points = make_grid(flight.scan_um), len(flight.scan_um)
         self._by_thickness = (
@@ -217,7 +217,7 @@ class ScanTally:
         )
         self.arrays = [self._by_thickness.changes] if _scans_births(flight) else []
 
-        self._later_layers = range(flight.scanned + 1, len(flight.materials))
+        self._later_layers = range(flight.scanned + 1, len(flight.media))
         if self._later_layers:
             channels, columns = self._channels, self._points + 1
             self._later_counters = np.zeros((len(self._later_layers), channels.counters, columns), np.int64)
@@ -244,7 +244,7 @@ class ScanTally:
 
     def before_layer(self, layer: int, atoms: Atoms) -> None:
         """Remember the atoms that enter the scanned layer, if some of them may have to cross it again."""
-        if layer == self._flight.scanned and self._later_layers and self._flight.rates.is_coherent:
+        if layer == self._flight.scanned and self._later_layers and self._flight.is_coherent:
             self._entering = atoms.select(np.arange(len(atoms.key)))
 
     def add_layer(self, layer: int, atoms: Atoms, jumps: Jumps, births: ScannedBirths | None) -> None:
@@ -270,7 +270,7 @@ class ScanTally:
         count = len(atoms.key)
         self._spans = Spans(np.zeros(count, np.uint16), np.full(count, self._points, np.uint16))
         parent, state, spans = counting.split(jumps, point, self._spans)
-        if self._flight.rates.is_coherent:
+        if self._flight.is_coherent:
             is_single = self._follow_superpositions(atoms, parent, state, spans)
             parent, state, spans = (
                 parent[is_single],

@@ -6,8 +6,9 @@ from queue import Empty, SimpleQueue
 
 import numpy as np
 
-from dimusim.model.flight import Flight, Tallies, depth_profiles
-from dimusim.model.outcomes import PhotonSquares
+from dimusim.model.flight import Flight
+from dimusim.model.outcomes import PhotonSquares, Tallies, depth_profiles
+from dimusim.model.spectrum import Line
 from dimusim.montecarlo import streams
 from dimusim.montecarlo.atoms import Atoms, Endpoints
 from dimusim.montecarlo.births import beam_atoms
@@ -21,7 +22,7 @@ from dimusim.support.threads import available_cores, in_order
 
 def depth_grids(flight: Flight) -> list[CheckpointGrid]:
     """The checkpoints of each layer. Layers that have the same ones share a grid, as do all threads."""
-    checkpoints = [tuple(checkpoints_um(flight, layer)) for layer in range(len(flight.materials))]
+    checkpoints = [tuple(checkpoints_um(flight, layer)) for layer in range(len(flight.media))]
     grids = {values: make_grid(np.array(values)) for values in set(checkpoints)}
     return [grids[values] for values in checkpoints]
 
@@ -31,7 +32,7 @@ class Tally:
 
     def __init__(self, flight: Flight, grids: Sequence[CheckpointGrid], crossing: Crossing) -> None:
         self._flight, self._crossing = flight, crossing
-        self._depths = [JumpHistogram.empty(grid, flight.rates.channels) for grid in grids]
+        self._depths = [JumpHistogram.empty(grid, flight.channels) for grid in grids]
         self._pairs = PhotonPairs(flight)
         self._scan = ScanTally(flight, self._depths[flight.scanned], self._pairs, crossing)
         self.arrays = [*(depth.changes for depth in self._depths), *self._scan.arrays, *self._pairs.arrays]
@@ -53,7 +54,7 @@ class Tally:
             self._scan.add_layer(layer, atoms, jumps, births)  # last, since its branches overwrite `jumps`
         self._pairs.finish_chunk()
         if events is not None:
-            events.finish(atoms, flight.rates.channels.states, len(self._depths) - 1, flight.faces_um[-1])
+            events.finish(atoms, flight.channels.states, len(self._depths) - 1, flight.faces_um[-1])
         return events
 
     def _new_events(self, atoms: Atoms, beta_gamma: Floats | float) -> Endpoints:
@@ -79,7 +80,7 @@ class Tally:
 
     def totals(self) -> tuple[Tallies, PhotonSquares]:
         """The counts of all the chunks so far."""
-        flight, states = self._flight, self._flight.rates.channels.states
+        flight, states = self._flight, self._flight.channels.states
         entering: list[Ints] = [np.zeros(states, np.int64)]
         at_edges = []
         for layer, depth in enumerate(self._depths):
@@ -108,15 +109,18 @@ def simulate(
 
     `on_events` gets the events of one chunk after another, in the order of the atoms.
     """
-    words, grids, new_crossing = streams.seed_words(seed), depth_grids(flight), crossings(flight)
+    words, grids = streams.seed_words(seed), depth_grids(flight)
+    new_crossing = crossings(
+        flight.media, flight.spectrum.beta_gamma if isinstance(flight.spectrum, Line) else None
+    )
     idle: SimpleQueue[Tally] = SimpleQueue()
     idle.put(first_tally := Tally(flight, grids, new_crossing()))
     most_threads = 1 + _TALLY_BYTES // sum(array.nbytes for array in first_tally.arrays)
     chunk = _chunk(flight, with_events=on_events is not None)
     threads = min(threads or available_cores(), -(-atoms // chunk), most_threads)
-    if on_events is None and not flight.rates.is_coherent:
+    if on_events is None and not flight.is_coherent:
         # A short stack gets long chunks, or the threads would wait on each other for the interpreter.
-        chunk *= max(1, min(_LONGEST_CHUNK // len(flight.materials), atoms // (8 * threads * chunk)))
+        chunk *= max(1, min(_LONGEST_CHUNK // len(flight.media), atoms // (8 * threads * chunk)))
 
     def work(first: int) -> tuple[int, Endpoints | None]:
         try:
@@ -144,8 +148,8 @@ def simulate(
 
 def _chunk(flight: Flight, with_events: bool) -> int:
     """The number of atoms in flight at once: few enough that memory stays small and Ctrl-C prompt."""
-    layers, checkpoints = len(flight.materials), len(flight.scan_um) + flight.depth_bins
-    if not flight.rates.is_coherent:
+    layers, checkpoints = len(flight.media), len(flight.scan_um) + flight.depth_bins
+    if not flight.is_coherent:
         return CHUNK // (1 + layers // 1000)
     # In a field a whole shell is measured at every checkpoint.
     effort = 1 + layers // 32 + sum(field is not None for field in flight.fields) * checkpoints // 16

@@ -1,7 +1,7 @@
 """Random numbers as a function of (seed, stream, atom, history, leg, draw): no order of work can change them.
 
-Each history has a 64-bit key, hashed from the first four. Its numbers are SplitMix64 (Steele, Lea and Flood)
-from that key: the k-th is mix(key + k GOLDEN). The first 2^32 of them serve its birth, and the next 2^32 each
+Each history has a 64-bit key, hashed from the first four. Its numbers are those of `hashing.py`
+from that key. The first 2^32 of them serve its birth, and the next 2^32 each
 leg of its flight in turn. For a beam, a leg is a layer. All of this is branch-free arithmetic, which the
 compiler turns into vector instructions.
 """
@@ -13,8 +13,8 @@ from numpy import float64, uint64
 
 from dimusim.montecarlo.jit import compiled, kernel
 from dimusim.support.arrays import Floats, Ints
+from dimusim.support.hashing import GOLDEN, draw_offset, mix, uniform
 
-GOLDEN = uint64(0x9E3779B97F4A7C15)
 _ONE, _ROOT_HALF = float64(1).view(uint64), float64(0.5**0.5).view(uint64)
 _TWO_TO_52 = float64(2.0**52).view(uint64)
 _MANTISSA = uint64(2**52 - 1)
@@ -23,20 +23,6 @@ _LN_2 = float(np.log(2))
 # What each of the first draws decides. Code outside the Monte Carlo may use those from FIRST_FREE_DRAW on.
 STATE_DRAW, LAYER_DRAW, DEPTH_DRAW, MOMENTUM_DRAW, LIFETIME_DRAW = range(5)
 FIRST_FREE_DRAW = 16
-
-
-@compiled
-def mix(z: Any) -> Any:
-    """SplitMix64's hash: 64 random bits from a 64-bit counter."""
-    z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
-    return z ^ (z >> uint64(31))
-
-
-@compiled
-def uniform(bits: Any) -> float:
-    """A number strictly between 0 and 1, from the leading 52 of 64 random bits."""
-    return uint64((bits >> uint64(12)) | _ONE).view(float64) - (1 - 2.0**-53)
 
 
 @compiled
@@ -63,11 +49,6 @@ def minus_log(s: float, exponent: float) -> float:
     even = 1 + z2 * (1 / 5 + z2 * (1 / 9 + z2 * (1 / 13 + z2 * (1 / 17))))
     odd = 1 / 3 + z2 * (1 / 7 + z2 * (1 / 11 + z2 * (1 / 15 + z2 * (1 / 19))))
     return -2 * s * (even + z * odd) - exponent * _LN_2
-
-
-def draw_offset(draw: int) -> uint64:
-    """What to add to a key to skip this many of its numbers."""
-    return uint64(draw * int(GOLDEN) % 2**64)
 
 
 def leg_offset(leg: int) -> uint64:

@@ -6,16 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from dimusim.model.outcomes import has_outcome
 from dimusim.plots.style import COLOURS, axes_or_new, finish, line_style, scale_logarithmic
 from dimusim.results.keys import OUTCOMES, chosen_keys, level_keys
-from dimusim.results.propagation import (
-    KEPT_OUTCOMES,
-    Columns,
-    Propagation,
-    pair_momenta_of,
-    propagation_setup,
-    records_of,
-)
+from dimusim.results.propagation import Columns, Propagation, pair_momenta_of, propagation_setup, records_of
 from dimusim.results.weighted import sums_of
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError
@@ -67,7 +61,7 @@ def _by_outcome(
     columns = [(quantity(atoms), atoms["weight"], atoms["outcome"]) for atoms, _ in records_of(data)]
     values, weight, outcome = map(np.concatenate, zip(*columns, strict=True))
     share = weight / (sums_of(data.yields).totals[2] or 1)
-    chosen = {name: np.isin(outcome, KEPT_OUTCOMES[name]) & (weight != 0) for name in outcomes}
+    chosen = {name: has_outcome(outcome, name) & (weight != 0) for name in outcomes}
     return {name: (values[rows], share[rows]) for name, rows in chosen.items() if rows.any()}
 
 
@@ -89,7 +83,7 @@ def _per_decade(ax: Axes, samples: Mapping[str, _Sample], if_empty: str) -> None
     scale_logarithmic(ax, heights)
 
 
-_LEFT_OUT = 0.002  # the share of the pairs that may lie beyond either end of the axis
+_OFF_AXIS = 0.002  # the share of the pairs that may lie beyond either end of the axis
 
 
 def pair_momenta(
@@ -120,7 +114,7 @@ def pair_momenta(
         "along the flight, $|k_L|$": np.abs(k[:, 2]),
     }
     drawn = np.concatenate(list(parts.values()))
-    low, high = np.quantile(drawn[drawn > 0], [_LEFT_OUT, 1 - _LEFT_OUT / 3])
+    low, high = np.quantile(drawn[drawn > 0], [_OFF_AXIS, 1 - _OFF_AXIS / 3])
     edges = np.geomspace(low / 1.2, high * 1.2, int(np.clip(2 * len(k) ** (1 / 3), 10, 100)) + 1)
     ax = axes_or_new(ax)
     for index, (label, values) in enumerate(parts.items()):

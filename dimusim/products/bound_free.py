@@ -11,22 +11,18 @@ bilinear form in s and t, and B into a product of two linear ones, so the Taylor
 recurrences. docs/products.md has the derivation.
 """
 
-import hashlib
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
-from pathlib import Path
 from typing import NamedTuple
 
+import h5py
 import numpy as np
 from scipy.special import gammaln, sph_legendre_p
 
 from dimusim.atom.wavefunctions import laguerre_functions, laguerre_rule, radial_functions
 from dimusim.support import hdf5
 from dimusim.support.arrays import Complexes, Floats
-from dimusim.support.errors import InputError
-from dimusim.support.files import cache_folder
-from dimusim.support.fingerprint import code_fingerprint
+from dimusim.support.cache import Entry, entry_name
 from dimusim.support.progress import tracked
 from dimusim.support.threads import single_threaded_blas
 
@@ -130,7 +126,8 @@ def _spherical_from_parabolic(n: int, mu: int) -> Floats:
 # integral:
 #
 #     energy angle:     alpha = arctan((k - p) / kappa) + arctan((k + p) / kappa)
-#     direction angle:  tan(tau / 2) = tan(theta / 2) / w,  w^2 = ((k - p)^2 + kappa^2) / ((k + p)^2 + kappa^2)
+#     direction angle:  tan(tau / 2) = tan(theta / 2) / w,
+#                       w^2 = ((k - p)^2 + kappa^2) / ((k + p)^2 + kappa^2)
 #
 # theta is measured from the ridge. At p = 0, k = kappa tan(alpha / 2) and tau = theta.
 
@@ -163,7 +160,7 @@ def _size(kappa: float, p: Floats | float, alpha: Floats) -> Floats:
 
 
 def _squeeze(kappa: float, p: Floats | float, k: Floats) -> Floats:
-    """w^2."""
+    """w^2 of the direction angle, which narrows the angles about a ridge."""
     return ((k - p) ** 2 + kappa**2) / ((k + p) ** 2 + kappa**2)
 
 
@@ -262,26 +259,12 @@ def trapezoid_factors(steps: int) -> Floats:
 
 
 def cached_amplitudes(grid: PairGrid) -> Complexes:
-    """`tabulate(grid)`, read from the cache if it is there and whole."""
-    folder = cache_folder("pairs")
-    if folder is None:
-        return tabulate(grid)
-    key = hashlib.sha256(repr((grid, code_fingerprint(__name__))).encode()).hexdigest()[:32]
-    path = folder / f"{key}.h5"
-    amplitudes = _read(path, key)
-    if amplitudes is None:
-        amplitudes = tabulate(grid)
-        # The rename is atomic, so processes that race here each leave a whole entry.
-        with suppress(InputError, OSError, RuntimeError), hdf5.writing(path, "cache") as file:
-            file.attrs["key"] = key
-            hdf5.write_array(file, "amplitudes", amplitudes.view(np.float32), "1")
-    return amplitudes
+    """`tabulate(grid)`, from the cache. It depends on the mass ratio, and on no target."""
 
+    def read(file: h5py.Group) -> Complexes:
+        return np.asarray(file["amplitudes"][()].view(np.complex64))
 
-def _read(path: Path, key: str) -> Complexes | None:
-    """The entry, or None if it is missing, damaged or not what its name says."""
-    if path.is_file():
-        with suppress(InputError, OSError), hdf5.reading(path, "cache") as file:
-            if file.attrs["key"] == key:
-                return np.asarray(file["amplitudes"][()].view(np.complex64))
-    return None
+    def write(file: h5py.Group, amplitudes: Complexes) -> None:
+        hdf5.write_array(file, "amplitudes", amplitudes.view(np.float32), "1")
+
+    return Entry("pairs", entry_name(__name__, repr(grid)), read, write).get(lambda: tabulate(grid))

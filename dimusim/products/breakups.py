@@ -79,7 +79,7 @@ _MARGIN = 4.0  # in ln q
 
 @dataclass(frozen=True, eq=False)
 class PairSampler:
-    """Its states are the n^2 of the shell, numbered l (l + 1) + m."""
+    """Draws the pairs of one shell on one target. Its n^2 states are numbered l (l + 1) + m."""
 
     table: ShellTable
     unit_mev: float  # of the table's momenta
@@ -154,7 +154,7 @@ _building = threading.Lock()  # so that threads do not build one table twice
 
 
 class Breakups:
-    """For one kind of atom, and the targets of a stack's layers."""
+    """Draws the pairs of one kind of atom, and the targets of a stack's layers."""
 
     def __init__(self, species: Species, n_max: int, targets: Sequence[Target]) -> None:
         self._species, self._n_max = species, n_max

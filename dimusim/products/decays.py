@@ -186,7 +186,7 @@ def _dalitz_point(mass_mev: float, mode: Mode, x: Floats, y: Floats) -> tuple[Fl
 
 @cache
 def _highest_weight(mass_mev: float, mode: Mode) -> float:
-    """With a margin for what lies between the points of the search."""
+    """The largest |M|^2 of a decay, with a margin for what lies between the points of the search."""
     x, y = (np.indices((200, 200)).reshape(2, -1) + 0.5) / 200
     return 1.1 * float(_dalitz_point(mass_mev, mode, x, y)[1].max())
 

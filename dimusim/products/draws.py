@@ -6,13 +6,12 @@ from typing import Self
 import numpy as np
 
 from dimusim.support.arrays import Flags, Floats, Ints
-
-_GOLDEN = 0x9E3779B97F4A7C15
+from dimusim.support.hashing import draw_offset, mix, uniform
 
 
 @dataclass(frozen=True)
 class Draws:
-    """SplitMix64 streams (Steele, Lea and Flood), one for each atom. A draw is addressed by its number."""
+    """A stream of random numbers for each atom. A draw is addressed by its number."""
 
     keys: Ints
 
@@ -27,19 +26,15 @@ class Draws:
         return type(self)(self._bits(2**32 + number))
 
     def uniform(self, number: int) -> Floats:
-        """Strictly between 0 and 1."""
-        return ((self._bits(number) >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52
+        """One draw for each atom, strictly between 0 and 1."""
+        return uniform(self._bits(number))
 
     def uniforms(self, number: int, count: int) -> Floats:
         """The draws from `number` on, with shape (count, atom)."""
         return np.array([self.uniform(number + offset) for offset in range(count)])
 
     def _bits(self, number: int) -> Ints:
-        z = self.keys + np.uint64((number + 1) * _GOLDEN % 2**64)
-        for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-            z ^= z >> np.uint64(shift)
-            z *= np.uint64(multiplier)
-        return z ^ (z >> np.uint64(31))
+        return mix(self.keys + draw_offset(number + 1))
 
 
 def cumulative(weights: Floats) -> Floats:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dimusim.atom.species import Species
+from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED
 from dimusim.products.breakups import TOP_SHELL, Breakups, Target
 from dimusim.products.decays import (
     Mode,
@@ -21,9 +22,6 @@ from dimusim.products.decays import (
 from dimusim.products.draws import Draws, cumulative, groups
 from dimusim.products.kinematics import axes_along, boosted, dot, from_axes, kinetic_energy
 from dimusim.support.arrays import Flags, Floats, Ints
-
-# The sinks, numbered as the transport numbers them. Every higher one is an annihilation too.
-IONIZED, ABOVE_N_MAX, CONSTITUENT_DECAY, ANNIHILATED = range(4)
 
 
 class Products(NamedTuple):
@@ -48,7 +46,7 @@ class _Particles(NamedTuple):
 
 
 class ProductMaker:
-    """For one kind of atom, and the targets of a stack's layers. Threads may share it.
+    """Makes the products of one kind of atom, and the targets of a stack's layers. Threads may share it.
 
     Raises InputError if the atom's particles, or what they decay into, are unknown.
     """
@@ -81,7 +79,7 @@ class ProductMaker:
             particles += self._pair(atoms, before + given, from_axes(own_k, axes))
 
         for spin in (0, 1):
-            if len(atoms := np.flatnonzero((sink >= ANNIHILATED) & (is_para == spin))):
+            if len(atoms := np.flatnonzero((sink >= FIRST_ANNIHILATION) & (is_para == spin))):
                 mode, mass = require_annihilation_modes(self._species)[spin], self._species.mass_mev
                 particles += _decay(atoms, mode, mass, momentum.take(atoms, axis=1), draws[atoms])
 

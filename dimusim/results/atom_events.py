@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dimusim.inputs.numbers import parse_integer
-from dimusim.model.outcomes import FIRST_ANNIHILATION
+from dimusim.model.outcomes import OUTCOME_NAMES, outcome_of
 from dimusim.support import hdf5
 from dimusim.support.errors import InputError, located
 from dimusim.support.files import PathLike
@@ -20,8 +20,6 @@ from dimusim.support.limits import ATOMS
 if TYPE_CHECKING:
     from dimusim.montecarlo.atoms import Endpoints
 
-# After "survived" they stand in the order of the sinks.
-OUTCOME_NAMES = ("survived", "ionized", "above_n_max", "constituent_decay", "annihilated")
 _COLUMNS = {
     "outcome": ("i1", "index"),
     "last_state": ("i2", "index"),
@@ -46,7 +44,7 @@ class EventWriter:
 
     def __call__(self, events: Endpoints) -> None:
         rows = slice(self._written, self._written + len(events.sink))
-        outcome = np.minimum(events.sink, FIRST_ANNIHILATION) + 1
+        outcome = outcome_of(events.sink)
         momentum = events.beta_gamma * self._mass_mev
         columns = (
             outcome,

@@ -96,8 +96,8 @@ NOT_IN_ANY_BUDGET = (
 
 def budget_summary(budget: Budget, rows: int | None) -> list[Paragraph]:
     """The tables, and below them what a run of the scenario would say."""
-    remarks = [*budget.notes, *(f"Warning: {text}" for text in budget.warnings)]
-    return [*budget_blocks(budget, rows), "\n".join(remarks)]
+    notes = [*budget.notes, *(f"Warning: {text}" for text in budget.warnings)]
+    return [*budget_blocks(budget, rows), "\n".join(notes)]
 
 
 def budget_blocks(budget: Budget, rows: int | None) -> list[Paragraph]:

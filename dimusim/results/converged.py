@@ -16,7 +16,7 @@ from dimusim.support.hdf5 import write_array
 
 # No error is stated below what the tables and the solver are good for.
 _RELATIVE_FLOOR, _ABSOLUTE_FLOOR = 1e-5, 1e-11
-_RAREST_FATE = np.exp(-5)  # the relative error of rarer ones grows no further
+_RAREST_OUTCOME = np.exp(-5)  # the relative error of rarer ones grows no further
 _ANNIHILATION_FACTOR = 2  # it depends on the S levels alone
 _SLOW_DECAY = 0.02  # a constituent's decay is rarer than this only because it is slow, and its rate is known
 
@@ -91,9 +91,9 @@ class ConvergedYields(YieldsByKey[Floats]):
             chosen = keys.select(key, self._n_max)
             is_state = chosen.is_population and len(chosen.indices) == 1
             return gain * (shares.states if is_state else shares.parts)
-        # If a share f = exp(-rate x) of them has this fate, a relative error e in the rate changes it by
-        # e f ln(1/f). So a fate that nearly all have is certain, and a rare one is not.
-        share = np.clip(gain / np.maximum(self._lost(), 1e-300), _RAREST_FATE, 1)
+        # If a share f = exp(-rate x) of them has this outcome, a relative error e in the rate changes it by
+        # e f ln(1/f). So a outcome that nearly all have is certain, and a rare one is not.
+        share = np.clip(gain / np.maximum(self._lost(), 1e-300), _RAREST_OUTCOME, 1)
         sensitivity = -np.log(share) * (_ANNIHILATION_FACTOR if name == "annihilated" else 1)
         if name == "constituent_decay":
             sensitivity = np.minimum(sensitivity, 1 + share / _SLOW_DECAY)
@@ -106,7 +106,7 @@ class ConvergedYields(YieldsByKey[Floats]):
 
 
 def _name_in_the_limit(key: object) -> str:
-    """With no n_max, all breakup is ionisation."""
+    """The key that stands for this one without an n_max, where all breakup is ionisation."""
     return "breakup" if keys.plain_key(key) == "ionized" else keys.plain_key(key)
 
 

@@ -24,7 +24,7 @@ Paragraph: TypeAlias = Heading | Table | str
 
 
 def printable(text: str) -> str:
-    """Without control characters, which a terminal would obey."""
+    """The text without control characters, which a terminal would obey."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 

@@ -12,10 +12,10 @@ from dimusim.atom.states import (
     level_label,
     named_shell,
     parse_states,
-    quantum_numbers,
     state_index,
 )
-from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED, Channels
+from dimusim.model.basis import Basis
+from dimusim.model.outcomes import ABOVE_N_MAX, FIRST_ANNIHILATION, IONIZED, Channels
 from dimusim.support.arrays import Ints
 from dimusim.support.errors import InputError, suggest
 
@@ -34,16 +34,6 @@ class Selection(NamedTuple):
     is_photons: bool = False  # one atom can emit several, so that this is no probability
 
 
-def line_key(upper: int, lower: int) -> str:
-    return f"xray:{upper}-{lower}"
-
-
-def counter_names(n_max: int) -> list[str]:
-    sinks = {IONIZED: "ionized", ABOVE_N_MAX: "above_n_max", CONSTITUENT_DECAY: "constituent_decay"}
-    parents = [f"annihilated:{n}S" for n in range(1, n_max + 1)]
-    return [*sinks.values(), *parents, *(line_key(*shells) for shells in Channels(n_max).lines)]
-
-
 def level_keys(n_max: int) -> list[str]:
     return [level_label(n, l) for n in range(1, n_max + 1) for l in range(n)]
 
@@ -55,7 +45,9 @@ def table_keys(n_max: int) -> list[str]:
 
 def all_keys(n_max: int) -> list[str]:
     shells, states = [f"n={n}" for n in range(1, n_max + 1)], [state.label for state in all_states(n_max)]
-    return list(dict.fromkeys([*HEADLINE, *shells, *level_keys(n_max), *states, *counter_names(n_max)]))
+    return list(
+        dict.fromkeys([*HEADLINE, *shells, *level_keys(n_max), *states, *Channels(n_max).counter_names])
+    )
 
 
 def plain_key(key: object) -> str:
@@ -77,7 +69,7 @@ def chosen_keys(keys: Sequence[str] | None, default: Sequence[str]) -> list[str]
 
 
 def select(key: object, n_max: int) -> Selection:
-    n = quantum_numbers(n_max)[0]
+    n = Basis(n_max).n
     text = plain_key(key)
     if text in ("survived", "excited"):
         return Selection(True, np.flatnonzero(n > (text == "excited")))
@@ -95,13 +87,13 @@ def select(key: object, n_max: int) -> Selection:
             raise UnknownKeyError(str(error)) from None
         _require_shell(key, states[0].n, n_max)
         return Selection(True, state_index(*np.array(states).T))
-    counters = [name.lower() for name in counter_names(n_max)]
+    counters = [name.lower() for name in Channels(n_max).counter_names]
     if text in counters:
         return Selection(False, np.array([counters.index(text)]), text.startswith("xray"))
     if parent := re.fullmatch(r"(?:annihilated|xray):(\d{1,3})(?:s|-\d+)", text):
         _require_shell(key, int(parent[1]), n_max)
     raise UnknownKeyError(
-        f"unknown yield {key!r}. {suggest(key, [*HEADLINE, *counter_names(n_max)], _FORMS)}"
+        f"unknown yield {key!r}. {suggest(key, [*HEADLINE, *Channels(n_max).counter_names], _FORMS)}"
     )
 
 

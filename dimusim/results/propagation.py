@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from dimusim.model.outcomes import OUTCOME_NAMES, has_outcome
 from dimusim.results.display import Heading, Paragraph, Table, as_html, as_text, with_error
 from dimusim.results.exports import csv_text, json_text
 from dimusim.results.keys import chosen_keys, table_keys
@@ -23,10 +24,6 @@ from dimusim.support.errors import InputError
 from dimusim.support.files import PathLike, require_writable
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
-
-# After "survived" they stand in the order of the sinks.
-OUTCOME_NAMES = ("survived", "ionized", "above_n_max", "constituent_decay", "annihilated")
-KEPT_OUTCOMES = {"all": (0, 1, 2, 3, 4), "survived": (0,), "breakup": (1, 2), "annihilated": (4,)}
 
 
 class Rows(NamedTuple):
@@ -67,7 +64,7 @@ class Propagation:
         histories: The flights of each atom.
         keep: The outcome that the records were chosen for, or "all".
         warnings: Where the atoms leave the range of the model, and what was replaced or ignored.
-        notes: The corrections that the chosen physics leaves out, and remarks on the files.
+        notes: The corrections that the chosen physics leaves out, and notes on the files.
         code_version: The version of dimusim that calculated it.
     """
 
@@ -192,7 +189,7 @@ def pair_momenta_of(data: Propagation) -> tuple[Floats, Floats]:
     """(k [pair, 3], weight) of the breakups: the positive constituent in the pair's rest frame, in MeV/c."""
     momenta, weights = [], []
     for atoms, _ in records_of(data):
-        is_pair = np.isin(atoms["outcome"], KEPT_OUTCOMES["breakup"]) & (atoms["weight"] != 0)
+        is_pair = has_outcome(atoms["outcome"], "breakup") & (atoms["weight"] != 0)
         momenta.append(atoms["relative_momentum_mev"][is_pair])
         weights.append(atoms["weight"][is_pair])
     return np.concatenate(momenta), np.concatenate(weights)
@@ -310,7 +307,7 @@ def _create_column(group: h5py.Group, name: str, values: np.ndarray) -> None:
 
 
 def write_overview(file: h5py.File, data: Propagation) -> None:
-    """All but the records."""
+    """Write all of a propagation but its records."""
     setup, yields = propagation_setup(data), data.yields
     file.attrs.update(seed=data.seed, histories=data.histories, keep=data.keep, n_max=setup.physics.n_max)
     file.attrs["code_version"] = data.code_version

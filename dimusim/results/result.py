@@ -9,8 +9,7 @@ import h5py
 import numpy as np
 
 from dimusim.atom.states import all_states, quantum_numbers
-from dimusim.model.flight import Tallies
-from dimusim.model.outcomes import Channels, PhotonSquares
+from dimusim.model.outcomes import Channels, PhotonSquares, Tallies, line_key
 from dimusim.results import version_1
 from dimusim.results.atom_events import require_no_events
 from dimusim.results.converged import ConvergedYields, limit_of, read_converged, write_converged
@@ -26,7 +25,7 @@ from dimusim.results.display import (
     with_error,
 )
 from dimusim.results.exports import csv_text, json_text
-from dimusim.results.keys import HEADLINE, OUTCOMES, chosen_keys, counter_names, line_key, table_keys
+from dimusim.results.keys import HEADLINE, OUTCOMES, chosen_keys, table_keys
 from dimusim.results.optimum import Optimum, optimum_blocks, optimum_from_json, optimum_to_json
 from dimusim.results.setup import Setup, describe, monte_carlo_text, setup_from_json, setup_to_json
 from dimusim.results.yields import MonteCarloYields, Yields, compare, photon_squares_of, pulls, tallies_of
@@ -183,7 +182,7 @@ _STRONGEST_LINES = 3
 
 
 def result_blocks(result: Result, keys: Sequence[str] | None, rows: int | None) -> list[Paragraph]:
-    remarks = [*result_checks(result), *result.notes, *(f"Warning: {text}" for text in result.warnings)]
+    notes = [*result_checks(result), *result.notes, *(f"Warning: {text}" for text in result.warnings)]
     opening: list[Paragraph] = [
         Heading(result.title),
         result_setup_table(result),
@@ -192,7 +191,7 @@ def result_blocks(result: Result, keys: Sequence[str] | None, rows: int | None) 
     ]
     if result.optimum is not None:
         opening[2:2] = optimum_blocks(result.optimum)
-    return [*opening, *result_tables(result, keys, rows), "\n".join(remarks)]
+    return [*opening, *result_tables(result, keys, rows), "\n".join(notes)]
 
 
 def result_setup_table(result: Result) -> Table:
@@ -371,7 +370,7 @@ def write_result(group: h5py.Group, result: Result) -> None:
     write_array(group, "thickness", result.thickness_um, "um")
     write_array(group, "depth", result.depth_um, "um")
     write_array(group, "states", np.array(all_states(result.n_max), np.int16), "1")
-    write_array(group, "counter_names", counter_names(result.n_max), "text")
+    write_array(group, "counter_names", Channels(result.n_max).counter_names, "text")
     write_array(group, "xray_energy", [line.energy_kev for line in result.xray_lines], "keV")
 
     if result.optimum is not None:
@@ -391,10 +390,10 @@ def write_result(group: h5py.Group, result: Result) -> None:
 
 
 def write_warnings(group: h5py.Group, name: str, texts: Sequence[str]) -> None:
-    cautions = [as_ranked(text) for text in texts]
-    write_array(group, name, np.array([str(one) for one in cautions], str), "text")
-    write_array(group, f"{name}_kind", np.array([one.kind for one in cautions], str), "text")
-    write_array(group, f"{name}_severity", np.array([one.severity for one in cautions], float), "1")
+    warnings = [as_ranked(text) for text in texts]
+    write_array(group, name, np.array([str(one) for one in warnings], str), "text")
+    write_array(group, f"{name}_kind", np.array([one.kind for one in warnings], str), "text")
+    write_array(group, f"{name}_severity", np.array([one.severity for one in warnings], float), "1")
 
 
 def _write_yields(group: h5py.Group, yields: Yields, units: str) -> None:

@@ -14,12 +14,13 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from dimusim.atom.species import Species
+from dimusim.atom.states import level_label
 from dimusim.collisions.models import find_model
 from dimusim.collisions.presets import PRESETS
 from dimusim.model.fields import Field
 from dimusim.model.spectrum import Gaussian, Histogram, Line
 from dimusim.results.display import Table, length_text, time_text
-from dimusim.scenario.beam import Beam, resolved_shifts
+from dimusim.scenario.beam import Beam
 from dimusim.scenario.layers import Layer
 from dimusim.scenario.scenario import Scenario
 from dimusim.support.constants import UM_PER_CM
@@ -55,6 +56,7 @@ class BeamSetup:
     initial: tuple[tuple[str, float], ...]  # (label, share)
     produced_in: tuple[int, ...] = ()  # layers, counted from 1; none if the atoms enter the first face
     level_shifts: str = ""  # as they are printed; empty if they are computed
+    level_lifetimes_s: tuple[tuple[str, float], ...] = ()  # (label, lifetime), where a level has its own
 
 
 @dataclass(frozen=True)
@@ -137,14 +139,18 @@ def _beam_setup(beam: Beam) -> BeamSetup:
         initial=((initial, 1.0),) if isinstance(initial, str) else tuple(initial.items()),
         produced_in=() if beam.produced is None else tuple((np.flatnonzero(beam.produced) + 1).tolist()),
         level_shifts=_level_shifts(beam),
+        level_lifetimes_s=tuple((level_label(n, 0), own) for n, own in beam.level_lifetimes_s.items()),
     )
 
 
 def _level_shifts(beam: Beam) -> str:
-    given = resolved_shifts(beam.level_shifts)
+    given = beam.level_shifts.resolved()
     if isinstance(given, str):
         return "" if given == "computed" else given
-    return " and ".join(f"{level} {shift}" for level, shift in given.items()) or "none"
+    named = " and ".join(f"{level} {shift}" for level, shift in given.items() if level != "others")
+    return (
+        f"{named} (all others {'computed' if given.get('others') == 'computed' else 0})" if named else "none"
+    )
 
 
 def _momentum_setup(beam: Beam) -> MomentumSetup | None:
@@ -219,7 +225,7 @@ def describe(setup: Setup, monte_carlo: str) -> Table:
 
 
 def monte_carlo_text(atoms: int, seeds: Sequence[int]) -> str:
-    """Without `seeds`, the seed is still to be drawn."""
+    """The Monte Carlo's settings in words. Without `seeds`, the seed is still to be drawn."""
     if not atoms:
         return "off"
     if len(seeds) > 1:
@@ -243,6 +249,7 @@ def _beam_text(beam: BeamSetup) -> str:
         "initial " + " + ".join(f"{share:g} {name}" if is_mixed else name for name, share in beam.initial),
         f"1S lifetime {time_text(atom.lifetime_s)}" if math.isfinite(atom.lifetime_s) else "no annihilation",
     ]
+    parts += [f"{level} lifetime {time_text(own)}" for level, own in beam.level_lifetimes_s]
     if beam.level_shifts:
         parts.append(f"level shifts: {beam.level_shifts}")
     if born:

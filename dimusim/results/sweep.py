@@ -191,8 +191,8 @@ def label_of(value: object) -> str:
 
 
 def sweep_blocks(sweep: Sweep, keys: Sequence[str] | None, rows: int | None) -> list[Paragraph]:
-    remarks = [*sweep_checks(sweep), *sweep_notes(sweep), *(f"Warning: {text}" for text in sweep.warnings)]
-    return [Heading(sweep.title), sweep_table(sweep, keys, rows), "\n".join(remarks)]
+    notes = [*sweep_checks(sweep), *sweep_notes(sweep), *(f"Warning: {text}" for text in sweep.warnings)]
+    return [Heading(sweep.title), sweep_table(sweep, keys, rows), "\n".join(notes)]
 
 
 def sweep_table(sweep: Sweep, keys: Sequence[str] | None, rows: int | None) -> Table:
@@ -260,7 +260,7 @@ def _sweep_rows(sweep: Sweep, keys: Sequence[str] | None) -> dict[str, Any]:
 
 
 def _coordinate(labels: list[str]) -> Any:
-    """As numbers, if they all are."""
+    """An axis's labels, as numbers if they all are."""
     for kind in (int, float):
         with suppress(ValueError):
             return [kind(label) for label in labels]

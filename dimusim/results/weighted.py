@@ -16,12 +16,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from dimusim.model.outcomes import ABOVE_N_MAX, FIRST_ANNIHILATION, IONIZED, Channels
+from dimusim.model.outcomes import (
+    ABOVE_N_MAX,
+    IONIZED,
+    OUTCOME_NAMES,
+    Channels,
+    outcome_of,
+)
 from dimusim.results import keys
 from dimusim.results.yields import YieldsByKey
 from dimusim.support.arrays import Floats, Ints
 
-LAYER_KEYS = ("ionized", "above_n_max", "constituent_decay", "annihilated", "breakup")
+LAYER_KEYS = (*OUTCOME_NAMES[1:], "breakup")
 
 
 class WeightedSums(NamedTuple):
@@ -102,7 +108,7 @@ def _column(key: object, n_max: int) -> int:
 
 @cache
 def selections(n_max: int) -> list[keys.Selection]:
-    """For each of keys.all_keys."""
+    """The states or counters that each of keys.all_keys sums."""
     return [keys.select(key, n_max) for key in keys.all_keys(n_max)]
 
 
@@ -111,7 +117,7 @@ def _columns(n_max: int) -> dict[tuple[int, ...], int]:
     return {(one.is_population, *one.indices.tolist()): i for i, one in enumerate(selections(n_max))}
 
 
-_WAYS_TO_END = FIRST_ANNIHILATION + 1  # by place, all annihilation is one
+_WAYS_TO_END = len(OUTCOME_NAMES) - 1  # by place, all annihilation is one
 
 
 class Endings(NamedTuple):
@@ -173,7 +179,7 @@ class WeightedTally:
         )
         ended = np.flatnonzero(sink >= 0)
         place = (endings.layer.ravel()[ended].astype(np.intp) + 1) * _WAYS_TO_END
-        self._places.add(atom[ended], place + np.minimum(sink[ended], FIRST_ANNIHILATION), weight)
+        self._places.add(atom[ended], place + outcome_of(sink[ended]) - 1, weight)
         terms = np.ones(len(weight)), weight != 0, weight, weight * weight, weight < 0  # as in WeightedSums
         # A running sum, unlike np.sum, rounds alike wherever the chunks are cut.
         self._totals = np.array(

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from dimusim.model.flight import Tallies
-from dimusim.model.outcomes import Channels, PhotonSquares
+from dimusim.model.outcomes import Channels, PhotonSquares, Tallies
 from dimusim.results import keys
 from dimusim.results.keys import table_keys
 from dimusim.results.statistics import AtomCounts, GeometricPhotonCounts, PhotonCounts
@@ -83,7 +82,7 @@ class Yields(YieldsByKey[Floats]):
     def keys(self) -> list[str]:
         """Every key that it takes."""
         if self._view == "layers":
-            return ["breakup", "annihilated", *keys.counter_names(self._n_max)]
+            return ["breakup", "annihilated", *Channels(self._n_max).counter_names]
         return keys.all_keys(self._n_max)
 
     def _sum(self, key: object) -> NDArray[Any]:
@@ -151,7 +150,7 @@ def tallies_of(yields: Yields) -> Tallies:
 
 
 def photon_squares_of(yields: MonteCarloYields) -> PhotonSquares | None:
-    """None if the atoms were counted for a file of format 1."""
+    """The sums of k^2. None if the atoms were counted for a file of format 1."""
     return yields._photon_squares
 
 

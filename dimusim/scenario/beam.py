@@ -1,9 +1,9 @@
 """The beam: which atoms, how fast, in which states, and where they are born."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import zeta
@@ -13,7 +13,7 @@ from dimusim.atom.species import PIONIUM, STABLE, Species, default_lifetime_s
 from dimusim.atom.states import State, level_label, named_shell, parse_states, quantum_numbers, state_count
 from dimusim.inputs.forms import is_list
 from dimusim.inputs.numbers import parse_integer, parse_number, require_range, rounded
-from dimusim.inputs.units import ENERGY_EV, parse_quantity
+from dimusim.inputs.units import ENERGY_EV, TIME, parse_quantity
 from dimusim.matter.composition import Material
 from dimusim.model.processes import FreeAtom
 from dimusim.model.spectrum import Line, Spectrum
@@ -90,49 +90,95 @@ def _weight(value: object) -> float:
     return parse_number(value)
 
 
-ShiftChoice: TypeAlias = str | Mapping[tuple[int, int], float]
+_SHIFT_WORDS = ("computed", "none")
 
 
-def parse_level_shifts(value: object) -> ShiftChoice:
-    """The word "computed" or "none", or the user's shifts in eV by (n, l)."""
+@dataclass(frozen=True)
+class LevelShifts:
+    """The key beam.level_shifts."""
+
+    given_ev: Mapping[tuple[int, int], float] = field(default_factory=dict)  # by (n, l)
+    others: str | None = "computed"  # or "none"; None if a table of shifts does not say, which means "none"
+
+    @property
+    def zeroes_others_unasked(self) -> bool:
+        return self.others is None
+
+    def values_ev(self, species: Species, spin: str | None, n_max: int) -> Floats:
+        """The shift of every level up to n_max, indexed [n - 1, l]."""
+        shifts = (
+            level_shifts_ev(species, spin, n_max) if self.others == "computed" else np.zeros((n_max, n_max))
+        )
+        for (n, l), shift in self.given_ev.items():
+            if n <= n_max:
+                shifts[n - 1, l] = shift
+        return shifts
+
+    def resolved(self) -> str | dict[str, str]:
+        if self.others is not None and not self.given_ev:
+            return self.others
+        table = {level_label(n, l): f"{shift:.15g} eV" for (n, l), shift in self.given_ev.items()}
+        return table if self.others is None else table | {"others": self.others}
+
+
+def parse_level_shifts(value: object) -> LevelShifts:
+    """The word "computed" or "none"; or a table of shifts by level, in which `others` takes those words."""
     if not isinstance(value, Mapping):
         try:
-            return choose(value, ("computed", "none"), "choice")
+            return LevelShifts({}, choose(value, _SHIFT_WORDS, "choice"))
         except InputError:
             raise InputError(
                 f'{value!r} gives no shifts. Write "computed", "none", or {{ "2S" = "-0.05 eV" }}.'
             ) from None
-    shifts: dict[tuple[int, int], float] = {}
-    for label, shift in value.items():
+    levels, others = dict(value), None
+    for key in [key for key in levels if str(key).strip().lower() in ("others", "other")]:
+        with located(key):
+            if others is not None or str(key).strip().lower() != "others":
+                raise InputError('write this key once, as in others = "computed".')
+            others = choose(levels.pop(key), _SHIFT_WORDS, "choice")
+
+    def shift_ev(shift: object) -> float:
+        bounds = -limits.LEVEL_SHIFT_EV, limits.LEVEL_SHIFT_EV
+        return require_range(parse_quantity(shift, ENERGY_EV), bounds, "the shift", "eV")
+
+    return LevelShifts(_by_level(levels, "shift", shift_ev), others)
+
+
+def parse_lifetimes(value: object, n_max: int) -> dict[int, float]:
+    """The key beam.lifetime: that of 1S, or a table by level. It gives the lifetime of nS in s, by n."""
+
+    def lifetime_s(lifetime: object) -> float:
+        return require_range(parse_quantity(lifetime, TIME), limits.LIFETIME_S, "it", "s")
+
+    if not isinstance(value, Mapping):
+        return {} if value is None else {1: lifetime_s(value)}
+    by_level = _by_level(value, "lifetime", lifetime_s)
+    for n, l in by_level:
+        with located(level_label(n, l)):
+            if l > 0:
+                raise InputError(f"only S levels annihilate here. Remove it, or name {level_label(n, 0)}.")
+            if n > n_max:
+                raise InputError(f"it lies above n_max = {n_max}. Raise physics.n_max to {n} or more.")
+    return {n: lifetime for (n, _), lifetime in by_level.items()}
+
+
+def _by_level(
+    table: Mapping[Any, Any], what: str, parse: Callable[[object], float]
+) -> dict[tuple[int, int], float]:
+    """The values of a table whose keys are levels, by (n, l)."""
+    values: dict[tuple[int, int], float] = {}
+    for label, value in table.items():
         with located(label):
             n, l, _ = (states := parse_states(label))[0]
             if len(states) != 2 * l + 1:
-                raise InputError(f"a shift belongs to a whole level. Write {level_label(n, l)!r}.")
-            if (n, l) in shifts:
+                raise InputError(f"a {what} belongs to a whole level. Write {level_label(n, l)!r}.")
+            if (n, l) in values:
                 raise InputError(f"{level_label(n, l)} is given twice. Keep one.")
-            bounds = -limits.LEVEL_SHIFT_EV, limits.LEVEL_SHIFT_EV
-            shifts[n, l] = require_range(parse_quantity(shift, ENERGY_EV), bounds, "the shift", "eV")
-    return shifts
+            values[n, l] = parse(value)
+    return values
 
 
-def resolved_shifts(choice: ShiftChoice) -> Any:
-    if isinstance(choice, str):
-        return choice
-    return {level_label(n, l): f"{shift:.15g} eV" for (n, l), shift in choice.items()}
-
-
-def shifts_ev(choice: ShiftChoice, species: Species, spin: str | None, n_max: int) -> Floats:
-    """The shift of every level up to n_max, indexed [n - 1, l]."""
-    if choice == "computed":
-        return level_shifts_ev(species, spin, n_max)
-    shifts = np.zeros((n_max, n_max))
-    for (n, l), shift in () if isinstance(choice, str) else choice.items():
-        if n <= n_max:
-            shifts[n - 1, l] = shift
-    return shifts
-
-
-# What the checks and the advice assume of atoms whose momenta are not known yet.
+# What the checks and the warnings assume of atoms whose momenta are not known yet.
 _FAST = Line(1e3)
 
 
@@ -157,12 +203,18 @@ class Beam:
     produced_input: Any
     spectrum_reading: str = ""
     """How the spectrum's file was understood."""
-    level_shifts: ShiftChoice = "computed"
+    level_shifts: LevelShifts = field(default_factory=LevelShifts)
+    level_lifetimes_s: Mapping[int, float] = field(default_factory=dict)
+    """Of nS by n, for the levels above 1S that have their own."""
+
+    @property
+    def annihilates(self) -> bool:
+        return self.lifetime_s != STABLE or bool(self.level_lifetimes_s)
 
     def free_atom(self, n_max: int) -> FreeAtom:
         """The shifts and widths of the levels up to n_max."""
-        shifts = shifts_ev(self.level_shifts, self.species, self.spin, n_max)
-        return FreeAtom(self.species, self.lifetime_s, shifts)
+        shifts = self.level_shifts.values_ev(self.species, self.spin, n_max)
+        return FreeAtom(self.species, self.lifetime_s, shifts, self.level_lifetimes_s)
 
     def with_beta_gamma(self, beta_gamma: float) -> Self:
         """The beam with one momentum."""
@@ -173,7 +225,7 @@ class Beam:
         return self.spectrum_input is not None
 
     def without_momentum(self) -> Self:
-        """For atoms that bring their own."""
+        """The beam without its momentum, for atoms that bring their own."""
         return replace(self, spectrum=_FAST, spectrum_input=None, spectrum_reading="")
 
     def with_n_max(self, n_max: int) -> Self:
@@ -189,12 +241,19 @@ class Beam:
             "spin": self.spin,
             key: spectrum,
             "initial": self.initial_input,
-            "lifetime": None if self.lifetime_s == STABLE else f"{self.lifetime_s:.15g} s",
+            "lifetime": self._resolved_lifetime(),
             "angle": f"{self.angle_deg:.15g} deg",
             "produced_in": self.produced_input,
-            "level_shifts": None if self.level_shifts == "computed" else resolved_shifts(self.level_shifts),
+            "level_shifts": None if self.level_shifts == LevelShifts() else self.level_shifts.resolved(),
         }
         return {name: value for name, value in entries.items() if value is not None}
+
+    def _resolved_lifetime(self) -> str | dict[str, str] | None:
+        if not self.level_lifetimes_s:
+            return None if self.lifetime_s == STABLE else f"{self.lifetime_s:.15g} s"
+        is_default = self.lifetime_s == rounded(default_lifetime_s(self.species, self.spin))
+        lifetimes = {**({} if is_default else {1: self.lifetime_s}), **self.level_lifetimes_s}
+        return {level_label(n, 0): f"{lifetime:.15g} s" for n, lifetime in lifetimes.items()}
 
 
 def parse_beam(beam: schema.BeamKeys, materials: Sequence[Material], n_max: int, folder: Path) -> Beam:
@@ -202,8 +261,8 @@ def parse_beam(beam: schema.BeamKeys, materials: Sequence[Material], n_max: int,
     if beam.spin is not None and not beam.atom.has_spin_states:
         cause = "pions have no spin" if beam.atom == PIONIUM else "only dimuonium is taken as ortho or para"
         raise InputError(f"beam.spin: {cause}. Remove the key.")
-    if beam.lifetime is not None:
-        with located("beam.lifetime"):
+    with located("beam.lifetime"):
+        if lifetimes := parse_lifetimes(beam.lifetime, n_max):
             beam.atom.require_annihilation()
     given = [key for key in momentum.KEYS if getattr(beam, key) is not None]
     if len(given) > 1:
@@ -226,7 +285,7 @@ def parse_beam(beam: schema.BeamKeys, materials: Sequence[Material], n_max: int,
     return Beam(
         species=beam.atom,
         spin=(beam.spin or "ortho") if beam.atom.has_spin_states else None,
-        lifetime_s=beam.lifetime or rounded(default_lifetime_s(beam.atom, beam.spin)),
+        lifetime_s=lifetimes.get(1) or rounded(default_lifetime_s(beam.atom, beam.spin)),
         angle_deg=beam.angle,
         spectrum=spectrum,
         spectrum_input=spectrum_input,
@@ -236,4 +295,5 @@ def parse_beam(beam: schema.BeamKeys, materials: Sequence[Material], n_max: int,
         produced=produced,
         produced_input=produced_input,
         level_shifts=level_shifts,
+        level_lifetimes_s={n: lifetime for n, lifetime in lifetimes.items() if n > 1},
     )

@@ -9,7 +9,7 @@ from dimusim.atom.species import default_lifetime_s
 from dimusim.inputs.forms import is_list
 from dimusim.inputs.numbers import parse_integer
 from dimusim.scenario import schema
-from dimusim.scenario.beam import Beam
+from dimusim.scenario.beam import Beam, parse_lifetimes
 from dimusim.support import limits
 from dimusim.support.errors import InputError, located
 
@@ -62,7 +62,7 @@ def parse_event_settings(
         with located(f"beam.particle.{code}"):
             kinds[code] = parse_beam(_with_own_keys(beam, own))
         stated = kinds[code].resolved()
-        entries[str(code)] = {key: stated[key] for key, value in own if value is not None}
+        entries[str(code)] = {key: stated[key] for key, value in own if value is not None and key in stated}
     return EventSettings(kinds, entries, geometry, table)
 
 
@@ -85,7 +85,9 @@ def _with_own_keys(beam: schema.BeamKeys, own: schema.ParticleKeys) -> schema.Be
     """The beam's lifetime belongs to the beam's spin, and does not carry over to the other."""
     changes = {key: value for key, value in own if value is not None}
     if own.spin not in (None, beam.spin or "ortho") and beam.lifetime and not own.lifetime:
-        if not math.isclose(beam.lifetime, default_lifetime_s(beam.atom, beam.spin)):
+        with located("beam.lifetime"):
+            given = parse_lifetimes(beam.lifetime, limits.N_MAX)
+        if list(given) != [1] or not math.isclose(given[1], default_lifetime_s(beam.atom, beam.spin)):
             raise InputError("its spin is not the one that beam.lifetime is for. Give it a lifetime too.")
         changes["lifetime"] = None
     return beam.model_copy(update=changes)

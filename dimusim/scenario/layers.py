@@ -33,7 +33,7 @@ _RANGE = {"range": Form(("from", "to", "points"), ("spacing",))}
 
 
 def parse_thickness(value: object, material: Material) -> tuple[float, ...]:
-    """In um, in the order given."""
+    """One thickness, or those of a scan in the order given, in um."""
     if isinstance(value, Mapping):
         return _thickness_range(value, material)
     if not is_list(value):
@@ -170,9 +170,9 @@ class Layer:
     is_given_by_mass: bool = False  # whether the thickness was written as an amount of matter per area
 
     @property
-    def caution(self) -> str | None:
+    def warning(self) -> str | None:
         """Where the material could have been read in another way."""
-        return " ".join(dict.fromkeys(self.material.cautions)) or None
+        return " ".join(dict.fromkeys(self.material.warnings)) or None
 
     @property
     def path_per_thickness(self) -> float:

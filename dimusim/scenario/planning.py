@@ -17,8 +17,7 @@ from dimusim.database.cache import cached_amplitudes, cached_tables
 from dimusim.database.file import amplitudes_for, find_table, open_database, read_table
 from dimusim.matter.composition import Material
 from dimusim.model.flight import Flight
-from dimusim.model.medium import build_rates
-from dimusim.model.outcomes import Channels
+from dimusim.model.medium import Medium, build_media
 from dimusim.model.paths import Apparatus, Stack
 from dimusim.model.spectrum import Histogram, beta_of
 from dimusim.scenario.beam import Beam
@@ -64,28 +63,29 @@ def gather_tables(scenario: Scenario) -> Tables:
         return gather(partial(read_table, database), partial(amplitudes_for, database))
 
 
-def plan_flight(scenario: Scenario, tables: Tables) -> Flight:
+def plan_media(scenario: Scenario, tables: Tables) -> tuple[Medium, ...]:
+    """The medium of each layer."""
     by_element: dict[int, dict[float, ElementTables]] = defaultdict(dict)
     for collision, element_tables in tables.items():
         by_element[collision.z][collision.beta] = element_tables
+    atom = scenario.beam.free_atom(scenario.physics.n_max)
+    fillings = [(layer.material, layer.field) for layer in scenario.layers]
+    return build_media(atom, fillings, by_element, scenario.is_coherent)
+
+
+def plan_flight(scenario: Scenario, tables: Tables) -> Flight:
     beam, layers = scenario.beam, scenario.layers
-    materials = tuple(layer.material for layer in layers)
     # To the solvers, a scan that repeats one thickness is no scan.
     scanned = next((i for i, layer in enumerate(layers) if len(set(layer.thickness_um)) > 1), len(layers) - 1)
     return Flight(
-        rates=build_rates(
-            beam.species, beam.lifetime_s, scenario.physics.n_max, materials, by_element, scenario.is_coherent
-        ),
+        media=plan_media(scenario, tables),
         spectrum=beam.spectrum,
         initial=beam.initial,
-        materials=materials,
         paths_um=np.array([max(layer.thickness_um) * layer.path_per_thickness for layer in layers]),
         produced=beam.produced,
         scanned=scanned,
         scan_um=np.unique(layers[scanned].thickness_um) * layers[scanned].path_per_thickness,
         depth_bins=scenario.depth_bins,
-        atom=beam.free_atom(scenario.physics.n_max),
-        fields=tuple(layer.field for layer in layers),
     )
 
 
@@ -97,7 +97,7 @@ def scan_order(scenario: Scenario) -> Ints:
 # From a scenario to an apparatus, for atoms whose momenta are not known ahead.
 #
 # Tables that depend on the velocity stand on a fixed lattice in 1/beta^2. Each band between two of its nodes
-# gets a flight of its own when the first atom falls into it. So only tables that are used are built, and an
+# gets media of its own when the first atom falls into it. So only tables that are used are built, and an
 # atom's rates do not depend on the other atoms.
 
 _HAIR = 1e-12  # by which a range of beta keeps clear of a node, so that rounding cannot put it across
@@ -110,7 +110,7 @@ def plan_apparatus(scenario: Scenario, geometry: Stack, beam: Beam | None = None
     )
     beam = replace(beam or scenario.beam, produced=None)
     bands = _VelocityBands(replace(scenario, beam=beam, layers=(*scenario.layers, outside)))
-    return Apparatus(geometry, Channels(scenario.physics.n_max), bands.flights)
+    return Apparatus(geometry, beam.initial, bands.media_for)
 
 
 def tables_for_atoms(scenario: Scenario, slowest_beta_gamma: float) -> list[Collision]:
@@ -131,22 +131,22 @@ class _Band(Histogram):
 class _VelocityBands:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._lock = scenario, threading.Lock()
-        self._flights: dict[int, Flight] = {}
+        self._media: dict[int, tuple[Medium, ...]] = {}
         elements = [z for layer in scenario.layers for z, _ in layer.material.mass_fractions]
         self._finest = (
             scenario.collision(max(elements)) if elements else None
         )  # the heaviest has the most nodes
 
-    def flights(self, beta_gamma: Floats) -> Iterator[tuple[Ints, Flight]]:
-        """See `Apparatus.flights`."""
+    def media_for(self, beta_gamma: Floats) -> Iterator[tuple[Ints, tuple[Medium, ...]]]:
+        """See `Apparatus.media_for`."""
         edges = self._edges(float(beta_gamma.min()))
         band = np.searchsorted(-edges[1:-1], -beta_gamma)
         for number in np.flatnonzero(np.bincount(band)).tolist():
             with self._lock:
-                if number not in self._flights:
+                if number not in self._media:
                     scenario = self._in_band(edges, number)
-                    self._flights[number] = plan_flight(scenario, gather_tables(scenario))
-            yield np.flatnonzero(band == number), self._flights[number]
+                    self._media[number] = plan_media(scenario, gather_tables(scenario))
+            yield np.flatnonzero(band == number), self._media[number]
 
     def needed_tables(self, slowest_beta_gamma: float) -> list[Collision]:
         """Those of every band, down to the one that holds the slowest atom."""

@@ -46,7 +46,7 @@ class Scenario:
 
     @property
     def thickness_um(self) -> tuple[float, ...]:
-        """Of the scanned layer; without a scan, of the whole stack."""
+        """The thickness of the scanned layer at each point; without a scan, of the whole stack."""
         if self.scanned is None:
             return (rounded(sum(layer.thickness_um[0] for layer in self.layers)),)
         return self.layers[self.scanned].thickness_um
@@ -69,7 +69,7 @@ class Scenario:
         return scan + layers * self.depth_bins * (channels.states + channels.counters)
 
     def collision(self, z: int) -> Collision:
-        """On one element, at beta = 1."""
+        """The collision of the scenario's atom with one element, at beta = 1."""
         with located("physics.screening"):
             screening = self.screening.for_element(z)
         with located("physics.target_electrons"):
@@ -87,41 +87,41 @@ class Scenario:
             return [table for one in collisions for table in one.tables_for(slowest_beta, fastest_beta)]
 
     def with_layers(self, changed: Mapping[int, Layer]) -> Self:
-        """With these layers, by index, in the place of its own: that varies a material or an angle."""
+        """A copy with these layers, by index, in the place of its own: that varies a material or an angle."""
         return replace(self, layers=tuple(changed.get(i, layer) for i, layer in enumerate(self.layers)))
 
     def with_thickness(self, layers: Sequence[int], *thickness_um: float) -> Self:
-        """With one thickness in each of these layers. Several values are a scan, of one layer only."""
+        """A copy with one thickness in each of these layers. Several values are a scan, of one layer only."""
         return self.with_layers({i: replace(self.layers[i], thickness_um=thickness_um) for i in layers})
 
     def with_lifetime(self, lifetime_s: float) -> Self:
-        """With another annihilation lifetime of 1S."""
+        """A copy with another annihilation lifetime of 1S."""
         with located("beam.atom"):
             self.beam.species.require_annihilation()
         return replace(self, beam=replace(self.beam, lifetime_s=lifetime_s))
 
     def with_beta_gamma(self, beta_gamma: float) -> Self:
-        """With one momentum, p = beta gamma M."""
+        """A copy with one momentum, p = beta gamma M."""
         return replace(self, beam=self.beam.with_beta_gamma(beta_gamma))
 
     def with_screening(self, screening: ScreeningChoice) -> Self:
-        """With another screening, and so without a named database, which holds only one."""
+        """A copy with another screening, and so without a named database, which holds only one."""
         return replace(self, screening=screening, database=None)
 
     def with_physics(self, **values: Any) -> Self:
-        """With other values of [physics], as in n_max=12, and without a named database."""
+        """A copy with other values of [physics], as in n_max=12, and without a named database."""
         physics = self.physics.model_copy(update=values)
         return replace(self, physics=physics, beam=self.beam.with_n_max(physics.n_max), database=None)
 
     def with_input_moved(self, entry: UncertainInput, sign: int) -> Self:
-        """With one input moved up (+1) or down (-1) by its uncertainty."""
+        """A copy with one input moved up (+1) or down (-1) by its uncertainty."""
         beam, layers = entry.apply(sign, self.beam, self.layers, self.physics.n_max)
         # A named database need not hold the tables of another velocity.
         database = self.database if beam.spectrum is self.beam.spectrum else None
         return replace(self, beam=beam, layers=layers, database=database, uncertainty=())
 
     def with_monte_carlo(self, **values: Any) -> Self:
-        """With other values of [monte_carlo], as in events=False."""
+        """A copy with other values of [monte_carlo], as in events=False."""
         return replace(self, monte_carlo=self.monte_carlo.model_copy(update=values))
 
     def exact_only(self) -> Self:
@@ -135,7 +135,7 @@ class Scenario:
         return replace(settled, beam=self.beam.without_momentum(), uncertainty=())
 
     def checked(self) -> Self:
-        """Itself. Raises InputError if its values do not go together, as after a variation they may not."""
+        """The scenario itself. Raises InputError if its values do not go together, as after a variation."""
         with located("physics.n_max"):
             find_model(self.physics.model).require_n_max(self.physics.n_max)
         self._check_coherence()

@@ -16,7 +16,6 @@ from dimusim.inputs.units import (
     LENGTH,
     MOMENTUM,
     PRESSURE,
-    TIME,
     Dimension,
     parse_quantity,
     parse_temperature,
@@ -83,7 +82,6 @@ def _columns(value: object) -> dict[str, str]:
 
 _ANGLE = _quantity(ANGLE, limits.ANGLE_DEG)
 _SPIN = _optional(_one_of("spin", "ortho", "para"))
-_LIFETIME = _optional(_quantity(TIME, limits.LIFETIME_S))
 _KEEP = _optional(_one_of("outcome", "all", "breakup", "annihilated", "survived"))
 _COLUMNS = ("px", "py", "pz", "pt", "eta", "phi", "x", "y", "z", "mass", "weight", "pdg_id", "event")
 
@@ -114,7 +112,7 @@ class BeamKeys(Section):
     beta_gamma: Any = None
     gamma: Any = None
     initial: Any = "1S"
-    lifetime: Annotated[float | None, _LIFETIME] = None
+    lifetime: Any = None
     level_shifts: Any = "computed"
     produced_in: Any = None
     angle: Annotated[float, PlainValidator(_ANGLE)] = 0.0
@@ -126,7 +124,7 @@ class ParticleKeys(Section):
 
     spin: Annotated[str | None, _SPIN] = None
     initial: Any = None
-    lifetime: Annotated[float | None, _LIFETIME] = None
+    lifetime: Any = None
 
 
 class LayerKeys(Section):

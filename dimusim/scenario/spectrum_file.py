@@ -58,7 +58,7 @@ class Meaning:
     column: Column
     role: str  # one of ROLES, or "unknown"
     variable: str | None = None
-    doubt: str | None = None  # why the heading cannot be taken at its word
+    ambiguity: str | None = None  # why the heading cannot be taken at its word
     is_per_logarithm: bool = False
 
 
@@ -70,14 +70,14 @@ def meaning_of(column: Column) -> Meaning:
     if _has(r"\w*err(or)?s?|stat|syst?|unc\w*", all_words):
         return Meaning(column, "error")
     if _has(r"cumul\w*|cdf|integral|log|log10|ln", all_words) and not _derivative(heading):
-        return Meaning(column, "unknown", doubt="it is cumulative or logarithmic")
+        return Meaning(column, "unknown", ambiguity="it is cumulative or logarithmic")
     if density := _density(column, heading, all_words):
         return density
     return axis_meaning(column)
 
 
 def axis_meaning(column: Column) -> Meaning:
-    """For a heading that names neither an error nor a density."""
+    """What a column holds, if its heading names neither an error nor a density."""
     name, unit = split_heading(column.heading, MOMENTUM)
     has_unit = unit is not None and MOMENTUM.factor(unit) is not None
     edge_words = "|".join(_EDGES[role] for role in ("low", "high"))
@@ -101,17 +101,17 @@ def axis_meaning(column: Column) -> Meaning:
         return Meaning(column, "unknown")
     known = "|".join([*_EDGES.values(), *_VARIABLES.values(), _BARE_ENERGY, _NEUTRAL])
     is_per_c = has_unit and str(unit).lower().endswith("c")
-    doubt = None
+    ambiguity = None
     if is_transverse:
-        doubt = "it is headed as a transverse quantity, and the atoms' whole momentum is needed"
+        ambiguity = "it is headed as a transverse quantity, and the atoms' whole momentum is needed"
     elif is_energy and not variables:
-        doubt = "a column is headed as an energy, which may be kinetic or total"
+        ambiguity = "a column is headed as an energy, which may be kinetic or total"
     elif is_per_c and variables[:1] not in ([], ["momentum"]):
-        doubt = "its heading names an energy, but its unit is that of a momentum"
+        ambiguity = "its heading names an energy, but its unit is that of a momentum"
     elif not variables and not is_per_c and not all(re.fullmatch(known, word) for word in words):
-        doubt = "its heading names neither a momentum nor an energy"
+        ambiguity = "its heading names neither a momentum nor an energy"
     role = role or ("low" if _has("edges?", words) else "centre")
-    return Meaning(column, role, variables[0] if variables and not doubt else None, doubt)
+    return Meaning(column, role, variables[0] if variables and not ambiguity else None, ambiguity)
 
 
 def _has(pattern: str, words: list[str]) -> bool:
@@ -129,8 +129,8 @@ def _density(column: Column, heading: str, words: list[str]) -> Meaning | None:
         factor, per = derivative.groups()
         match = re.search(r"d(log10|log|ln|lg)?(p(?!t|hi|erp)|e(?!t(?!ot))|t(?!h))", per)
         if match is None or re.search(r"(?<![a-z])(p|e|t|pt)(?![a-z])|pi", factor):
-            doubt = "it is not a plain density in momentum or energy"
-            return Meaning(column, "density", doubt=doubt)
+            ambiguity = "it is not a plain density in momentum or energy"
+            return Meaning(column, "density", ambiguity=ambiguity)
         variable = "momentum" if match[2] == "p" else "energy"
         return Meaning(column, "density", variable, is_per_logarithm=match[1] is not None)
     per_energy = r"(?i)(/|\bper[ _])[\s(\[]*([\d.,]+\s*|\S+\s+)*[kMGT]?eV|eV(/c)?\)?\s*(\^|\*\*)?\(?[-−]1"
@@ -170,8 +170,8 @@ def infer_meanings(table: NumberTable) -> list[Meaning]:
             meanings[index] = replace(one, role="ignore")
         elif weights and not axes and index < weights[0]:
             is_named = re.search(_OTHER_QUANTITIES, one.column.heading.lower())
-            doubt = "its heading names neither a momentum nor an energy" if is_named else None
-            meanings[index] = replace(one, role="centre", doubt=one.doubt or doubt)
+            ambiguity = "its heading names neither a momentum nor an energy" if is_named else None
+            meanings[index] = replace(one, role="centre", ambiguity=one.ambiguity or ambiguity)
         else:
             raise InputError(f"{one.column.label} may hold edges, weights or errors. {COLUMNS_HINT}")
     return meanings
@@ -318,7 +318,7 @@ def _stated_meanings(table: NumberTable, keys: Mapping[str, Any]) -> list[Meanin
     return [
         replace(axis_meaning(column), role=role)
         if role in AXIS_ROLES
-        else replace(meaning_of(column), role=role, doubt=None)
+        else replace(meaning_of(column), role=role, ambiguity=None)
         for column, role in zip(columns, roles, strict=True)
     ]
 
@@ -329,9 +329,9 @@ def _the_weight(meanings: list[Meaning]) -> Meaning:
         found = " and ".join(one.column.label for one in weights)
         cause = f"{found} may each hold the weights" if weights else "no column holds the weights"
         raise InputError(f"{cause}. {COLUMNS_HINT}")
-    if weights[0].doubt:
+    if weights[0].ambiguity:
         raise InputError(
-            f"{weights[0].column.label} gives no weights: {weights[0].doubt}. Give counts, or dN/dp."
+            f"{weights[0].column.label} gives no weights: {weights[0].ambiguity}. Give counts, or dN/dp."
         )
     return weights[0]
 
@@ -350,12 +350,12 @@ def _axes(axes: list[Meaning], stated: object) -> tuple[str, dict[str, Meaning]]
         )
     axes = [one for one in axes if one.variable in (None, variable)]
     if named and any(one.role == "centre" and one.variable for one in axes):  # another quantity beside it
-        axes = [one for one in axes if one.role != "centre" or not one.doubt]
+        axes = [one for one in axes if one.role != "centre" or not one.ambiguity]
     for one in axes:
-        if one.doubt and stated is None:
+        if one.ambiguity and stated is None:
             raise InputError(
-                f'{one.doubt} ({one.column.label}). Head it "p", "kinetic energy" or "total energy", or give '
-                'variable = "momentum", "kinetic_energy" or "total_energy" beside the file\'s name.'
+                f'{one.ambiguity} ({one.column.label}). Head it "p", "kinetic energy" or "total energy", '
+                'or give variable = "momentum", "kinetic_energy" or "total_energy" beside the file\'s name.'
             )
     roles = [one.role for one in axes]
     if roles in (["centre", "centre"], ["low", "low"], ["centre", "high"]):
@@ -370,7 +370,7 @@ def _axes(axes: list[Meaning], stated: object) -> tuple[str, dict[str, Meaning]]
 
 
 def _widths(low: Floats, high: Floats, variable: str, density: Meaning, mass_mev: float) -> Floats:
-    """Of each bin, in the variable that the density is taken in."""
+    """The width of each bin, in the variable that the density is taken in."""
     if density.variable == "momentum" or (density.variable == "energy" and "energy" not in variable):
         low, high = (momentum_mev(x, variable, mass_mev) for x in (low, high))
         if density.variable == "energy":

@@ -19,7 +19,7 @@ from dimusim.matter.materials import find_composition
 from dimusim.model.fields import Field
 from dimusim.model.spectrum import Gaussian, Histogram, Line, Spectrum
 from dimusim.scenario import layers
-from dimusim.scenario.beam import Beam, shifts_ev
+from dimusim.scenario.beam import Beam, LevelShifts
 from dimusim.scenario.kinematics import momentum_mev, rest_value
 from dimusim.scenario.layers import Layer, parse_thickness
 from dimusim.scenario.overrides import split_key
@@ -79,11 +79,12 @@ def _moved_beam(entry: UncertainInput, sign: int, beam: Beam, n_max: int) -> Bea
         lifetime_s = entry.moved(beam.lifetime_s, sign)
         if lifetime_s <= 0:
             raise InputError("it is not less than the lifetime itself. Give a smaller uncertainty.")
-        return replace(beam, lifetime_s=lifetime_s)
+        levels = {n: own_s * lifetime_s / beam.lifetime_s for n, own_s in beam.level_lifetimes_s.items()}
+        return replace(beam, lifetime_s=lifetime_s, level_lifetimes_s=levels)
     if entry.key == "level_shifts":
-        shifts = entry.moved(shifts_ev(beam.level_shifts, beam.species, beam.spin, n_max), sign)
-        levels = {(n, l): float(shifts[n - 1, l]) for n in range(1, n_max + 1) for l in range(n)}
-        return replace(beam, level_shifts=levels)
+        shifts = entry.moved(beam.level_shifts.values_ev(beam.species, beam.spin, n_max), sign)
+        by_level = {(n, l): float(shifts[n - 1, l]) for n in range(1, n_max + 1) for l in range(n)}
+        return replace(beam, level_shifts=LevelShifts(by_level, "none"))
     if not beam.has_momentum:
         raise InputError("the beam has no momentum. Give one under [beam], or remove this entry.")
     return replace(beam, spectrum=_moved_spectrum(entry, sign, beam.spectrum, beam.species.mass_mev))
@@ -160,7 +161,7 @@ def _tilted(entry: UncertainInput, sign: int, layer: Layer) -> Layer:
 
 
 def _moved_field(entry: UncertainInput, sign: int, field: Field | None) -> Field:
-    """Its strength moves, and its direction stays."""
+    """The field with its strength moved, and its direction kept."""
     is_magnetic = entry.key == "magnetic_field"
     if field is None or not any(vector := field.magnetic_t if is_magnetic else field.electric_v_m):
         raise InputError(f"the layer has no {entry.key.replace('_', ' ')}. Give one, or remove this entry.")
@@ -328,7 +329,7 @@ def _layers_at(place: str, key: str, layers: Sequence[Layer]) -> list[int]:
 
 
 def _size(value: object, key: str, dimensions: tuple[Dimension, ...]) -> tuple[str, float, bool]:
-    """As text, as a number, and whether it is relative."""
+    """An uncertainty as text and as a number, and whether it is relative."""
     if is_list(value) or not isinstance(value, str | int | float):
         raise InputError(f'expected one value, got {value!r}. Write it like "2 %".')
     text = re.sub(r"^(±|\+/?-)\s*", "", str(value).strip())

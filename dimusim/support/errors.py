@@ -83,7 +83,7 @@ def optional_import(module: str, extra: str = "analysis") -> Any:
 class RankedWarning(str):
     """The text of a warning or a note. To users it is a plain string.
 
-    Cautions of one `kind` say the same thing with other numbers, and the highest `severity` is the worst of
+    Warnings of one `kind` say the same thing with other numbers, and the highest `severity` is the worst of
     them. Severities of different kinds are never compared.
     """
 
@@ -91,20 +91,20 @@ class RankedWarning(str):
     severity: float
 
     def __new__(cls, text: str, kind: str | None = None, severity: float = 0.0) -> Self:
-        caution = super().__new__(cls, text)
-        caution.kind, caution.severity = str(text) if kind is None else kind, float(severity)
-        return caution
+        warning = super().__new__(cls, text)
+        warning.kind, warning.severity = str(text) if kind is None else kind, float(severity)
+        return warning
 
 
 def as_ranked(text: str) -> RankedWarning:
-    """Plain text is a kind of its own."""
+    """The text as a ranked warning. Plain text is a kind of its own."""
     return text if isinstance(text, RankedWarning) else RankedWarning(text)
 
 
 def worst_of_each(texts: Iterable[str]) -> tuple[str, ...]:
-    """The most severe caution of each kind, in the order in which the kinds first appear."""
+    """The most severe warning of each kind, in the order in which the kinds first appear."""
     worst: dict[str, RankedWarning] = {}
-    for caution in map(as_ranked, texts):
-        if caution.kind not in worst or caution.severity > worst[caution.kind].severity:
-            worst[caution.kind] = caution
+    for warning in map(as_ranked, texts):
+        if warning.kind not in worst or warning.severity > worst[warning.kind].severity:
+            worst[warning.kind] = warning
     return tuple(worst.values())

@@ -9,8 +9,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-import platformdirs
-
 from dimusim.support.errors import InputError, suggest
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -101,14 +99,3 @@ def discard_unfinished() -> None:
 
 def _temporary_name(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
-
-
-def cache_folder(name: str) -> Path | None:
-    """A writable folder in the cache, or None on a host that has none."""
-    try:
-        root = Path(os.environ.get("DIMUSIM_CACHE") or platformdirs.user_cache_dir("dimusim")).expanduser()
-        folder = root.absolute() / name
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return folder if os.access(folder, os.W_OK) else None

@@ -32,12 +32,12 @@ def code_fingerprint(module: str) -> str:
     """
     files, libraries = dependencies(module)
     # Code that changed on disk after it was loaded is not the code that runs, and can share no entry.
-    is_in_doubt = any(LOADED_AT < path.stat().st_mtime <= time.time() for path in files)
+    has_changed = any(LOADED_AT < path.stat().st_mtime <= time.time() for path in files)
     parts = [
         _hash_files(files),
         sys.version,
         *_installed_beside(libraries),
-        is_in_doubt and secrets.token_hex(),
+        has_changed and secrets.token_hex(),
     ]
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 

@@ -20,7 +20,7 @@ _Bar.set_lock(threading.RLock())
 
 
 def silence() -> None:
-    """For a worker process, which shares its parent's terminal."""
+    """Show no bars from now on: for a worker process, which shares its parent's terminal."""
     _Bar.is_silenced = True
 
 

@@ -2,5 +2,5 @@
 
 import time
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 LOADED_AT = time.time()  # this is the first module that the package imports

@@ -1,15 +1,18 @@
 """Text files that may be compressed: read in pieces of whole events, and written by their extension."""
 
 import bz2
+import codecs
 import gzip
 import lzma
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
 from dimusim.events.io.source import DamageError
+from dimusim.inputs.text import plain_line_ends, wide_encoding
 from dimusim.support import limits
 from dimusim.support.errors import optional_import
 
@@ -78,7 +81,6 @@ class TextFile:
             except DamageError as error:
                 damage = error
             text = "".join(waiting)
-            text = text.replace("\r\n", "\n") if "\r" in text else text
             if size < wanted and damage is None:
                 yield text, True
                 return
@@ -92,6 +94,19 @@ class TextFile:
             waiting, size, wanted = [text], len(text), len(text) + max(len(text), step)
 
     def _reads(self) -> Iterator[str]:
+        """The text with plain line ends, and a character for each byte. UTF-16 and UTF-32 become UTF-8."""
+        reads, held_back = self._bytes(), ""
+        first = next(reads, b"")
+        wide = wide_encoding(first)
+        decoder = wide and codecs.getincrementaldecoder(wide)("replace")
+        for data in chain([first], reads):
+            text = held_back + (decoder.decode(data).encode() if decoder else data).decode(ENCODING)
+            whole = text.rstrip("\r")  # the rest of that line end may still come
+            held_back = text[len(whole) :][:1]
+            yield plain_line_ends(whole)
+        yield plain_line_ends(held_back)
+
+    def _bytes(self) -> Iterator[bytes]:
         with self.path.open("rb") as raw, _wrapped(raw, self.method, "rb") as stream:
             while True:
                 try:
@@ -103,4 +118,4 @@ class TextFile:
                 if not data:
                     return
                 self._position = raw.tell()
-                yield data.decode(ENCODING)
+                yield data

@@ -108,7 +108,7 @@ _SAME_PLACE_MM = 1e-6
 
 
 def lhe_header(header: Header) -> Header:
-    """With the beams and the cross section of the first event."""
+    """A Les Houches header, with the beams and the cross section of the first event."""
     codes, energies, cross_section = [0, 0], [0.0, 0.0], "1.0 0.0"
     if header.first_event:
         event = Hepmc3Record(header.first_event)
@@ -132,7 +132,7 @@ def _beams(event: Hepmc3Record) -> list[int]:
     return beams if len(beams) == 2 else []
 
 
-def lhe_event(text: str, weight_names: Sequence[str], census: EventCounts) -> str:
+def lhe_event(text: str, weight_names: Sequence[str], counts: EventCounts) -> str:
     event = Hepmc3Record(text.rstrip())
     attributes: dict[int, dict[str, str]] = defaultdict(dict)
     for owner, name, value in _ATTRIBUTES.findall(text):
@@ -157,7 +157,7 @@ def lhe_event(text: str, weight_names: Sequence[str], census: EventCounts) -> st
             start = [part * mm for part in event.position(event.origins[owner])[:3]]
             if any(start) and math.dist(start, LheRecord("", body).start_mm(new[owner])[:3]) > _SAME_PLACE_MM:
                 comments += " start=" + ",".join(map(repr, start))
-                census.lost_vertices += 1
+                counts.lost_vertices += 1
         comments += "".join(f"\n#hepmc A {owner} {escape(f'{k} {v}')}" for k, v in own.items())
     if others:
         tags = (

@@ -1,6 +1,5 @@
 """Atoms in a text table with a line of headings, read in pieces. Compressed or not."""
 
-import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
 
@@ -8,12 +7,14 @@ import numpy as np
 
 from dimusim.events.io import tables
 from dimusim.events.io.compression import ENCODING, TextFile
-from dimusim.events.io.source import Columns, DamageError, EventBlock, EventCounts, ReadOptions
+from dimusim.events.io.source import DamageError, EventBlock, EventCounts, ReadOptions
 from dimusim.events.io.tables import find_columns
 from dimusim.events.io.text_events import REAL, quoted, refusal
+from dimusim.inputs.tables import split_cells
+from dimusim.inputs.text import decode
+from dimusim.results.propagation import Columns
 from dimusim.support.errors import InputError, located
 
-_DELIMITERS = "\t;,|"
 _PIECE_SHARE = 0.2  # a row is much shorter than an event, and the memory goes with the atoms
 _MOMENTUM_HEADING = re.compile(r"(?i)(?<![a-z])(p_?[xyzt]|momentum)")
 
@@ -21,15 +22,15 @@ _MOMENTUM_HEADING = re.compile(r"(?i)(?<![a-z])(p_?[xyzt]|momentum)")
 class CsvFile:
     def __init__(self, file: TextFile, selection: ReadOptions) -> None:
         self._file, self._selection = file, selection
-        self.header, self.census, self.trailer = tables.HEADER, EventCounts(), ""
+        self.header, self.counts, self.trailer = tables.HEADER, EventCounts(), ""
         try:
-            lines = _decoded(next(file.pieces("\n", _PIECE_SHARE))[0]).split("\n")
+            lines = self._decoded(next(file.pieces("\n", _PIECE_SHARE))[0]).split("\n")
         except DamageError as damage:
             raise refusal(file.path, "line 1", damage) from None
         with located(file.path):
             self._heading_line = _heading_line(lines)
             heading = lines[self._heading_line].lstrip("#% ")
-            self._delimiter = next((mark for mark in _DELIMITERS if mark in heading), None)
+            self._delimiter = next((mark for mark in "\t;,|" if mark in heading), None)
             self._headings = self._cells(heading)
             self._layout = find_columns(self._headings, selection)
         self.understood = f"a table with {self._layout.describe()}"
@@ -45,7 +46,7 @@ class CsvFile:
         before = 0  # whole lines
         try:
             for piece, _ in self._file.pieces("\n", _PIECE_SHARE):
-                lines = _decoded(piece).split("\n")
+                lines = self._decoded(piece).split("\n")
                 skipped = 1 if before else self._heading_line + 1  # later pieces begin with a line end
                 numbered = enumerate(lines[skipped:], max(before, skipped) + 1)
                 rows = {number: line for number, line in numbered if line.strip(",; \t") and line[0] != "#"}
@@ -54,24 +55,22 @@ class CsvFile:
                     with located(self._file.path):
                         place = self._namer(list(rows))
                         table = self._table(list(rows.values()), place)
-                        block = tables.table_block(table, self._layout, self._selection, place, self.census)
+                        block = tables.table_block(table, self._layout, self._selection, place, self.counts)
                     yield block
         except DamageError as damage:
             raise refusal(
-                self._file.path, f"event {self.census.events + 1} (line {before + 1})", damage
+                self._file.path, f"event {self.counts.events + 1} (line {before + 1})", damage
             ) from None
 
     def _namer(self, line_numbers: Sequence[int]) -> Callable[[int], str]:
-        first = self.census.events + 1
+        first = self.counts.events + 1
         return lambda row: f"event {first + row} (line {line_numbers[row]})"
 
+    def _decoded(self, piece: str) -> str:
+        return decode(piece.encode(ENCODING), self._file.path)
+
     def _cells(self, line: str) -> list[str]:
-        if self._delimiter is None:
-            return re.split(r"\s+(?![(\[\s])", line.strip())  # "px (GeV)" is one heading
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=self._delimiter, skipinitialspace=True))
-        ]
+        return split_cells(line, self._delimiter or " ")
 
     def _table(self, lines: list[str], place: Callable[[int], str]) -> Columns:
         try:
@@ -104,10 +103,6 @@ class CsvFile:
             if heading not in self._layout.others and not re.fullmatch(REAL, cell):
                 return f"its {heading!r} is {quoted(cell)}. Give a number, with a decimal point."
         return f"the line {quoted(line)} cannot be read. Give plain numbers."
-
-
-def _decoded(piece: str) -> str:
-    return piece if piece.isascii() else piece.encode(ENCODING).decode("utf-8-sig", "replace")
 
 
 def _heading_line(lines: Sequence[str]) -> int:

@@ -24,7 +24,7 @@ class HepmcFile:
 
     def __init__(self, file: TextFile, selection: ReadOptions, version: int) -> None:
         self._file, self._codes, self._version = file, frozenset(selection.codes), version
-        self.census, self.trailer, self.understood = EventCounts(), "", f"HepMC{version}"
+        self.counts, self.trailer, self.understood = EventCounts(), "", f"HepMC{version}"
         self.header, self._run_lines = Header("hepmc3", ""), list[str]()
         with closing(self._event_texts()) as pieces:
             texts = next((texts[:1] for texts in pieces if texts), [])
@@ -39,7 +39,7 @@ class HepmcFile:
 
     def blocks(self) -> Iterator[EventBlock]:
         for texts in self._event_texts():
-            yield TextBlock(self._parsed(texts), self.header, self.census)
+            yield TextBlock(self._parsed(texts), self.header, self.counts)
 
     def _parsed(self, texts: Sequence[str]) -> list[Hepmc3Event]:
         events: list[Hepmc3Event] = []
@@ -80,7 +80,7 @@ class HepmcFile:
         except DamageError as damage:
             raise self._refusal(before, "", damage) from None
         if names and names != [line for line in self._run_lines if line[0] == "W"]:
-            where = event_name(self.census.events + before + 1)
+            where = event_name(self.counts.events + before + 1)
             raise InputError(f"{self._file.path}: {where}: a run with other weights begins. Split the file.")
 
     def _cut_off(self, texts: Sequence[str]) -> InputError:
@@ -90,7 +90,7 @@ class HepmcFile:
 
     def _refusal(self, before: int, text: str, damage: DamageError) -> InputError:
         number = _NUMBER.match(text)
-        where = event_name(self.census.events + before + 1, int(number[1]) if number else None)
+        where = event_name(self.counts.events + before + 1, int(number[1]) if number else None)
         return refusal(self._file.path, where, damage)
 
 

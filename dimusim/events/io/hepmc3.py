@@ -9,7 +9,15 @@ A particle's origin is a vertex (negative), its one mother (positive, which impl
 import re
 from collections.abc import Collection, Sequence
 
-from dimusim.events.io.source import DECAYED, FINAL, MEV_PER_GEV, UM_PER_MM, AtomEnd, DamageError, last_copies
+from dimusim.events.io.source import (
+    DECAYED,
+    FINAL,
+    MEV_PER_GEV,
+    UM_PER_MM,
+    AtomText,
+    DamageError,
+    last_copies,
+)
 from dimusim.events.io.text_events import INTEGER, REAL, real, reals, whole_match
 
 _POSITION = rf"(?: ++@(?: ++{REAL}){{4}})?+"
@@ -114,7 +122,7 @@ def _coordinates(text: str) -> list[float]:
 
 
 def escaped(text: str) -> str:
-    """For an attribute, which must stay on one line."""
+    """Text for an attribute, which must stay on one line."""
     return text.replace("\\", "\\\\").replace("\n", "\\|")
 
 
@@ -159,20 +167,17 @@ class Hepmc3Event:
     def weights(self) -> list[float]:
         return [real(text) for text in self.weight_texts]
 
-    def rewritten(self, fates: Sequence[AtomEnd], factor: float) -> str:
+    def rewritten(self, flown: Sequence[AtomText], factor: float) -> str:
         text, particles, vertices = self._text, self._particles, self._vertices
-        if not fates:
+        if not flown:
             return text + "\n"
         if "dimusim_" in text:
             text = _OWN_ATTRIBUTES.sub("", text)
         attributes = added = ""
-        for atom, fate in zip(self._ids, fates, strict=True):
-            text = _with_true_mass(text, atom, fate)
-            attributes += end_attributes(atom, fate)
-            if fate.product_codes:
-                vertices += 1
-                added += decay_lines(atom, -vertices, particles + 1, fate)
-                particles += len(fate.product_codes)
+        for atom, atom_text in zip(self._ids, flown, strict=True):
+            text = _with_true_mass(text, atom, atom_text)
+            own_attributes, lines, vertices, particles = flight_lines(atom, atom_text, vertices, particles)
+            attributes, added = attributes + own_attributes, added + lines
         body = _BODY.search(text).start()  # type: ignore[union-attr]
         head = text[text.index("\n") : body]
         if factor != 1:
@@ -225,26 +230,34 @@ def _without_decays(
     return "\n".join(lines), [int(new[str(atom)]) for atom in atoms], len(kept), len(vertices)
 
 
-def _with_true_mass(text: str, atom: int, fate: AtomEnd) -> str:
+def _with_true_mass(text: str, atom: int, atom_text: AtomText) -> str:
     start = text.index(f"\nP {atom} ")
     stop = text.find("\n", start + 1)
     stop = len(text) if stop < 0 else stop
-    up_to_momentum, status = text[start:stop].rsplit(None, 3)[0], DECAYED if fate.product_codes else FINAL
-    return f"{text[:start]}{up_to_momentum} {fate.energy_and_mass} {status}{text[stop:]}"
+    up_to_momentum, status = text[start:stop].rsplit(None, 3)[0], atom_text.status
+    return f"{text[:start]}{up_to_momentum} {atom_text.energy_and_mass} {status}{text[stop:]}"
 
 
-def end_attributes(atom: int, fate: AtomEnd) -> str:
-    """The lines that say what became of an atom."""
+def flight_lines(atom: int, flown: AtomText, vertices: int, particles: int) -> tuple[str, str, int, int]:
+    """The attributes and the further lines that give an atom its vertices, in an event that has so many.
+
+    With them come the event's new numbers of vertices and particles.
+    """
+    lines, end = "", flown.vertices[-1]
+    for vertex in flown.vertices if end.codes else flown.vertices[:-1]:
+        vertices += 1
+        lines += f"\nV {-vertices} 0 [{atom}] @ {vertex.position} {vertex.time}"
+        for code, numbers in zip(vertex.codes, vertex.numbers, strict=True):
+            particles += 1
+            lines += f"\nP {particles} {-vertices} {code} {numbers} {FINAL}"
+        if vertex is not end:
+            atom = particles
+            if end.codes or vertex is not flown.vertices[-2]:
+                lines = f"{lines[:-1]}{DECAYED}"
     start = f"\nA {atom} dimusim_"
-    lines = f"{start}outcome {fate.outcome}{start}state {fate.state}{start}layer {fate.layer}"
-    if not fate.product_codes:
-        return f"{lines}{start}exit {fate.end}"
-    return f"{lines}{start}kick {fate.kick}" if fate.kick else lines
-
-
-def decay_lines(atom: int, vertex: int, first: int, fate: AtomEnd) -> str:
-    """The atom's end vertex, and its products with ids from `first` on."""
-    lines = f"\nV {vertex} 0 [{atom}] @ {fate.end} {fate.end_time}"
-    for i, code in enumerate(fate.product_codes):
-        lines += f"\nP {first + i} {vertex} {code} {fate.product_numbers[i]} {FINAL}"
-    return lines
+    attributes = f"{start}outcome {flown.outcome}{start}state {flown.state}{start}layer {flown.layer}"
+    if not end.codes:
+        attributes += f"{start}exit {end.position}"
+    elif flown.kick:
+        attributes += f"{start}kick {flown.kick}"
+    return attributes, lines, vertices, particles

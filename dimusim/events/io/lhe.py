@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Generator, Iterator, Sequence
 from contextlib import closing
+from itertools import zip_longest
 from typing import NamedTuple
 from xml.sax.saxutils import escape
 
@@ -12,12 +13,13 @@ from dimusim.events.io.source import (
     FINAL,
     MEV_PER_GEV,
     UM_PER_MM,
-    AtomEnd,
+    AtomText,
     DamageError,
     EventBlock,
     EventCounts,
     Header,
     ReadOptions,
+    VertexText,
     last_copies,
 )
 from dimusim.events.io.text_events import INTEGER, REAL, TextBlock, event_name, quoted, real, refusal
@@ -81,7 +83,7 @@ class LheRecord:
         return [mother for mother in dict.fromkeys((first, last)) if mother not in (0, particle)]
 
     def children(self, particle: int) -> Sequence[int]:
-        """Those that name it as their first mother or their last."""
+        """The particles that name it as their first mother or their last."""
         name = str(particle)
         return [i for i, row in enumerate(self.rows, 1) if name in (row[FIRST_MOTHER], row[LAST_MOTHER])]
 
@@ -131,24 +133,22 @@ class LheEvent(LheRecord):
         numbers = map(real, self.rows[particle - 1][PX:LIFETIME])
         return self.code(particle), *numbers, *self.start_mm(particle), MEV_PER_GEV, UM_PER_MM
 
-    def rewritten(self, fates: Sequence[AtomEnd], factor: float) -> str:
+    def rewritten(self, flown: Sequence[AtomText], factor: float) -> str:
         first_line, lines, rest = self.first_line, list(self.lines), self.rest
         new = range(len(lines) + 1) if not self._removed else self._renumber(lines)
         comments = ""
-        for particle, fate in zip(self._ids, fates, strict=True):
+        for particle, atom_text in zip(self._ids, flown, strict=True):
             row, atom = list(self.rows[particle - 1]), new[particle]
-            row[STATUS] = str(DECAYED if fate.product_codes else FINAL)
+            row[STATUS] = str(atom_text.status)
             row[FIRST_MOTHER:COLOUR] = lines[atom - 1].split()[FIRST_MOTHER:COLOUR]
-            row[ENERGY:SPIN] = fate.energy_and_mass, fate.lifetime
+            row[ENERGY:SPIN] = atom_text.energy_and_mass, atom_text.vertices[0].lifetime
             lines[atom - 1] = "\n " + " ".join(row)
-            lines += [
-                f"\n {code} {FINAL} {atom} {atom} 0 0 {numbers} 0. {UNKNOWN_SPIN}."
-                for code, numbers in zip(fate.product_codes, fate.product_numbers, strict=True)
-            ]
-            comments += f"\n#dimusim {atom} outcome={fate.outcome} state={fate.state} layer={fate.layer}"
-            if fate.kick:
-                comments += " kick=" + fate.kick.replace(" ", ",")
-        if fates:
+            atom = _add_vertices(lines, atom, atom_text.vertices)
+            comments += f"\n#dimusim {atom} outcome={atom_text.outcome}"
+            comments += f" state={atom_text.state} layer={atom_text.layer}"
+            if atom_text.kick:
+                comments += " kick=" + atom_text.kick.replace(" ", ",")
+        if flown:
             _, process, weight, others = first_line.split(None, 3)
             weight = weight if factor == 1 else repr(self.weight * factor)
             first_line = f"\n {len(lines)} {process} {weight} {others}"
@@ -177,6 +177,24 @@ def _scaled(values: str, factor: float) -> str:
     return " ".join(repr(real(value) * factor) for value in values.split())
 
 
+def _add_vertices(lines: list[str], atom: int, vertices: Sequence[VertexText]) -> int:
+    """Append the particles that leave an atom's vertices. Returns the number of the atom's last copy."""
+    for vertex, following in zip_longest(vertices, vertices[1:]):
+        lines += [
+            f"\n {code} {FINAL} {atom} {atom} 0 0 {numbers} 0. {UNKNOWN_SPIN}."
+            for code, numbers in zip(vertex.codes, vertex.numbers, strict=True)
+        ]
+        if following is not None:
+            status, code, numbers = (
+                DECAYED if following.codes else FINAL,
+                vertex.codes[-1],
+                vertex.numbers[-1],
+            )
+            lines[-1] = f"\n {code} {status} {atom} {atom} 0 0 {numbers} {following.lifetime} {UNKNOWN_SPIN}."
+            atom = len(lines)
+    return atom
+
+
 CLOSING = "\n</LesHouchesEvents>"
 _INIT = re.compile(
     rf"(<init(?:\s[^>]*)?>)\s*+(?:#[^\n]*+\s*+)*+((?:{REAL}\s++){{10}})(.*?)</init\s*>", re.DOTALL
@@ -191,7 +209,7 @@ _UNWEIGHTED, _WEIGHTED = "3", "4"
 class LheFile:
     def __init__(self, file: TextFile, selection: ReadOptions) -> None:
         self._file, self._codes = file, frozenset(selection.codes)
-        self.census, self.trailer, self._header_text = EventCounts(), "", ""
+        self.counts, self.trailer, self._header_text = EventCounts(), "", ""
         self.understood = "Les Houches"
         with closing(self._events(at_most=1)) as pieces:
             first = next((events for events in pieces if events), [])
@@ -207,7 +225,7 @@ class LheFile:
 
     def blocks(self) -> Iterator[EventBlock]:
         for events in self._events():
-            yield TextBlock(events, self.header, self.census)
+            yield TextBlock(events, self.header, self.counts)
 
     def _events(self, at_most: int | None = None) -> Generator[list[LheEvent], None, None]:
         """The events of each piece of the file."""
@@ -221,7 +239,7 @@ class LheFile:
                 if not is_in_header:
                     *texts, waiting = waiting.split("</event>")
                     for text in texts[:at_most]:
-                        events.append(self._event(text, self.census.events + len(events) + 1))
+                        events.append(self._event(text, self.counts.events + len(events) + 1))
                 if is_last and not (at_most and events):
                     self._finish(waiting, is_in_header)
                 if len(waiting) > limits.EVENT_BYTES:
@@ -229,7 +247,7 @@ class LheFile:
                 whole, events = events, []
                 yield whole
         except DamageError as damage:
-            raise refusal(self._file.path, event_name(self.census.events + len(events) + 1), damage) from None
+            raise refusal(self._file.path, event_name(self.counts.events + len(events) + 1), damage) from None
 
     def _event(self, text: str, number: int) -> LheEvent:
         opening = _OPENING.match(text)

@@ -49,15 +49,15 @@ def open_events(path: Path, selection: ReadOptions) -> EventSource:
     return CsvFile(file, selection)
 
 
-def no_atoms(census: EventCounts, selection: ReadOptions) -> InputError:
+def no_atoms(counts: EventCounts, selection: ReadOptions) -> InputError:
     """The refusal of an input that has been read without meeting an atom."""
-    if not census.codes:
+    if not counts.codes:
         return InputError("holds no events, or none with particles. Name another file.")
-    rarest = sorted(census.codes, key=lambda code: (-abs(code) // 10**6, census.codes[code]))[:_CODES_SHOWN]
+    rarest = sorted(counts.codes, key=lambda code: (-abs(code) // 10**6, counts.codes[code]))[:_CODES_SHOWN]
     listed = ", ".join(
-        f"{code} ({census.codes[code]:,}x)" for code in sorted(rarest, key=lambda c: (abs(c), -c))
+        f"{code} ({counts.codes[code]:,}x)" for code in sorted(rarest, key=lambda c: (abs(c), -c))
     )
-    more = len(census.codes) - len(rarest)
+    more = len(counts.codes) - len(rarest)
     has = f"It has the codes {listed}" + f", and {more} others" * bool(more)
     if not selection.codes:
         return InputError(f"beam.particle is missing, which tells the atoms from the rest. {has}. Name one.")

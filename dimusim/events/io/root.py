@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from dimusim.events.io import tables
-from dimusim.events.io.source import Columns, EventBlock, EventCounts, ReadOptions
+from dimusim.events.io.source import EventBlock, EventCounts, ReadOptions
 from dimusim.events.io.tables import find_columns
+from dimusim.results.propagation import Columns
 from dimusim.support.arrays import Ints
 from dimusim.support.errors import InputError, located, optional_import, suggest
 from dimusim.support.version import __version__
@@ -27,7 +28,7 @@ class RootFile:
             optional_import("awkward", "events"),
         )
         self._path, self._selection, self._entries_read = path, selection, 0
-        self.header, self.census, self.trailer = tables.HEADER, EventCounts(), ""
+        self.header, self.counts, self.trailer = tables.HEADER, EventCounts(), ""
         with self._refusing(lambda: "event 1, or the header before it"), self._opened() as file:
             if file.file.fEND > path.stat().st_size:
                 raise EOFError(f"it has {path.stat().st_size:,} of its {file.file.fEND:,} bytes")
@@ -51,7 +52,7 @@ class RootFile:
                 with self._refusing(lambda: f"events {first + 1} to {stop}"):  # noqa: B023
                     table, entries = self._slice(file[self._name], headings, first, stop)
                     block = tables.table_block(
-                        table, self._layout, self._selection, _namer(entries), self.census, entries
+                        table, self._layout, self._selection, _namer(entries), self.counts, entries
                     )
                 self._entries_read = stop
                 step = max(1, _ROWS * (stop - first) // max(len(entries), stop - first))

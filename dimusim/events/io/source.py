@@ -1,20 +1,18 @@
 """What every reader hands over, and what every writer is given.
 
 A file is read in blocks of whole events. A block shows its atoms as arrays, and later writes its events again
-with the atoms' fates filled in.
+with what became of the atoms.
 """
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
-from numpy.typing import NDArray
-
+from dimusim.results.propagation import Columns
 from dimusim.support.arrays import Floats, Ints
 
 Dialect: TypeAlias = Literal["lhe", "hepmc3"]
-Columns: TypeAlias = dict[str, NDArray[Any]]
 
 FINAL, DECAYED = 1, 2  # a particle's status, the same in Les Houches and in HepMC
 DEFAULT_CODE = 99033003  # for the atoms of a table that has no codes
@@ -46,27 +44,37 @@ class Incoming:
 
 
 class EventUnits(NamedTuple):
-    """The units and the clock of each atom's event, in which its fate is written."""
+    """The units and the clock of each atom's event, in which its record is written."""
 
     mev_per_unit: Floats
     um_per_unit: Floats
     start_time_um: Floats  # c t at the atom's start
 
 
-class AtomEnd(NamedTuple):
-    """What became of one atom. Numbers as text are in its event's units, with spaces between them."""
+class VertexText(NamedTuple):
+    """A vertex of the event record. Its numbers are in its event's units, with spaces between them."""
+
+    position: str  # x y z
+    time: str  # c t, in the laboratory
+    lifetime: str  # the atom's c tau since its vertex before, or since its start
+    codes: Sequence[int]  # of the particles that leave. Before the atom's end, the last is the atom itself
+    numbers: Sequence[str]  # px py pz E mass of each
+
+
+class AtomText(NamedTuple):
+    """One atom of the event record, as the text from which its event is edited."""
 
     outcome: str
     state: str
     layer: int
     share: float  # the factor on its event's weights
     energy_and_mass: str
-    end: str  # x y z
-    end_time: str  # c t, in the laboratory
-    lifetime: str  # c tau, from its start to its end
     kick: str  # px py pz; empty without one
-    product_codes: Sequence[int]
-    product_numbers: Sequence[str]  # px py pz E mass
+    vertices: Sequence[VertexText]  # the last is its end, without particles if it survives
+
+    @property
+    def status(self) -> int:
+        return DECAYED if self.vertices[0].codes else FINAL
 
 
 @dataclass(frozen=True)
@@ -96,7 +104,7 @@ class EventCounts:
 class EventBlock(Protocol):
     atoms: Incoming
 
-    def frames(self) -> EventUnits: ...
+    def units(self) -> EventUnits: ...
 
     def place(self, row: int) -> str:
         """Where an atom stands in the input, for a message."""
@@ -104,7 +112,7 @@ class EventBlock(Protocol):
     def columns(self) -> Columns:
         """The input's further numbers for each atom, such as other weights."""
 
-    def rewritten(self, fates: Sequence[AtomEnd], only_with_atoms: bool) -> list[tuple[int, str]]:
+    def rewritten(self, flown: Sequence[AtomText], only_with_atoms: bool) -> list[tuple[int, str]]:
         """Each event's number and text, in the source's dialect. One with a share of 0 is left out."""
 
 
@@ -112,7 +120,7 @@ class EventSource(Protocol):
     """One input. Making it reads only the start, so that a bad file is refused before any long work."""
 
     header: Header
-    census: EventCounts
+    counts: EventCounts
     trailer: str  # what follows the last event; known once the blocks are exhausted
     understood: str  # the format, and how a table's columns were read
 

@@ -10,15 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dimusim.events.io.hepmc2 import SYSTEM
-from dimusim.events.io.hepmc3 import BEAM, decay_lines, end_attributes, escaped
+from dimusim.events.io.hepmc3 import BEAM, escaped, flight_lines
 from dimusim.events.io.source import (
-    DECAYED,
     DEFAULT_CODE,
-    FINAL,
     MEV_PER_GEV,
     UM_PER_MM,
-    AtomEnd,
-    Columns,
+    AtomText,
     EventBlock,
     EventCounts,
     EventUnits,
@@ -29,6 +26,7 @@ from dimusim.events.io.source import (
 from dimusim.events.io.text_events import as_lines
 from dimusim.inputs.headings import split_heading
 from dimusim.inputs.units import LENGTH, MASS, MOMENTUM, Dimension, parse_unit
+from dimusim.results.propagation import Columns
 from dimusim.support.arrays import Floats, Ints
 from dimusim.support.errors import InputError, located, suggest
 
@@ -147,17 +145,17 @@ class TableBlock:
     """Rows of atoms. In an event file each becomes an event of its own."""
 
     def __init__(
-        self, atoms: Incoming, others: Columns, place: Callable[[int], str], census: EventCounts
+        self, atoms: Incoming, others: Columns, place: Callable[[int], str], counts: EventCounts
     ) -> None:
-        self.atoms, self.place, self._others, self._census = atoms, place, others, census
+        self.atoms, self.place, self._others, self._event_counts = atoms, place, others, counts
 
-    def frames(self) -> EventUnits:
+    def units(self) -> EventUnits:
         return EventUnits(*(np.full(len(self.atoms), value) for value in (MEV_PER_GEV, UM_PER_MM, 0.0)))
 
     def columns(self) -> Columns:
         return self._others
 
-    def rewritten(self, fates: Sequence[AtomEnd], only_with_atoms: bool) -> list[tuple[int, str]]:
+    def rewritten(self, flown: Sequence[AtomText], only_with_atoms: bool) -> list[tuple[int, str]]:
         atoms = self.atoms
         attributes = [""] * len(atoms)
         for name, values in self._others.items():
@@ -170,27 +168,25 @@ class TableBlock:
             as_lines(atoms.momentum_mev / MEV_PER_GEV),
             as_lines(atoms.start_um / UM_PER_MM + 0.0),  # which turns -0.0 into 0.0
         )
-        rows = zip(fates, attributes, *columns, strict=True)
+        rows = zip(flown, attributes, *columns, strict=True)
         texts = [(row[2], _event(*row)) for row in rows if row[0].share]
-        self._census.events_written += len(texts)
+        self._event_counts.events_written += len(texts)
         return texts
 
 
 def _event(
-    fate: AtomEnd, attributes: str, number: int, code: int, weight: float, momentum: str, start: str
+    atom_text: AtomText, attributes: str, number: int, code: int, weight: float, momentum: str, start: str
 ) -> str:
-    """As HepMC3 text, in GeV and mm."""
-    numbers = f"{momentum} {fate.energy_and_mass}"
+    """The event of one row as HepMC3 text, in GeV and mm."""
+    numbers = f"{momentum} {atom_text.energy_and_mass}"
     atom, vertices, lines = 1, 0, ""
     if start != "0.0 0.0 0.0":  # HepMC3 cannot read a vertex that nothing enters
         atom, vertices = 2, 1
         lines = f"\nP 1 0 {SYSTEM} {numbers} {BEAM}\nV -1 0 [1] @ {start} 0.0"
-    lines += f"\nP {atom} {-vertices} {code} {numbers} {DECAYED if fate.product_codes else FINAL}"
-    if fate.product_codes:
-        vertices += 1
-        lines += decay_lines(atom, -vertices, atom + 1, fate)
-    head = f"E {number} {vertices} {atom + len(fate.product_codes)}\nU GEV MM\nW {weight * fate.share!r}"
-    return f"{head}{attributes}{end_attributes(atom, fate)}{lines}\n"
+    lines += f"\nP {atom} {-vertices} {code} {numbers} {atom_text.status}"
+    own_attributes, flight, vertices, particles = flight_lines(atom, atom_text, vertices, atom)
+    head = f"E {number} {vertices} {particles}\nU GEV MM\nW {weight * atom_text.share!r}"
+    return f"{head}{attributes}{own_attributes}{lines}{flight}\n"
 
 
 def table_block(
@@ -198,10 +194,10 @@ def table_block(
     layout: ColumnMap,
     selection: ReadOptions,
     place: Callable[[int], str],
-    census: EventCounts,
+    counts: EventCounts,
     events: Ints | None = None,
 ) -> TableBlock:
-    """The atoms among a table's rows, which are added to the census. `place` names a row of `table`.
+    """The atoms among a table's rows, which are added to the counts. `place` names a row of `table`.
 
     Without a column for them, the events' numbers are `events`, or else count the rows from 1.
     """
@@ -209,19 +205,19 @@ def table_block(
     count = len(next(iter(values.values())))
     for quantity in {"pdg_id", "event"} & values.keys():
         values[quantity] = _whole(values[quantity], quantity, place)
-    values.setdefault("event", census.events + 1 + np.arange(count) if events is None else events)
+    values.setdefault("event", counts.events + 1 + np.arange(count) if events is None else events)
     rows = np.arange(count)
     if "pdg_id" in values:
         rows = np.flatnonzero(np.isin(values["pdg_id"], selection.codes))
-        if len(rows) == 0 and census.events == census.events_without_atoms:
-            codes, counts = np.unique(values["pdg_id"], return_counts=True)
-            census.codes.update(dict(zip(codes.tolist(), counts.tolist(), strict=True)))
+        if len(rows) == 0 and counts.events == counts.events_without_atoms:
+            codes, times = np.unique(values["pdg_id"], return_counts=True)
+            counts.codes.update(dict(zip(codes.tolist(), times.tolist(), strict=True)))
     elif len(selection.codes) > 1:
         raise InputError(
             "has no column pdg_id to tell the codes of beam.particle apart. Add it, or name one code."
         )
-    census.events += count
-    census.events_without_atoms += count - len(rows)
+    counts.events += count
+    counts.events_without_atoms += count - len(rows)
     chosen = rows if len(rows) < count else slice(None)
 
     def column(quantity: str, otherwise: float = math.nan) -> Floats:
@@ -245,7 +241,7 @@ def table_block(
         event=values["event"][chosen],
     )
     others = {_plain(name): table[name][chosen] for name in layout.others if name in table}
-    return TableBlock(atoms, others, lambda row: place(int(rows[row])), census)
+    return TableBlock(atoms, others, lambda row: place(int(rows[row])), counts)
 
 
 def _whole(values: Floats | Ints, quantity: str, place: Callable[[int], str]) -> Ints:
@@ -273,7 +269,7 @@ class Arrays:
     """
 
     def __init__(self, arrays: Mapping[str, Any], selection: ReadOptions) -> None:
-        self.header, self.census, self.trailer, self.understood = HEADER, EventCounts(), "", ""
+        self.header, self.counts, self.trailer, self.understood = HEADER, EventCounts(), "", ""
         self._selection = selection
         for key in arrays:
             if key not in (known := [*_VECTORS, *_SCALARS]):
@@ -297,13 +293,13 @@ class Arrays:
         return np.broadcast_to(values, (self._count, *one))
 
     def share_read(self) -> float:
-        return self.census.events / self._count
+        return self.counts.events / self._count
 
     def blocks(self) -> Iterator[EventBlock]:
         layout = ColumnMap({name: (name, 1.0) for name in self._table}, ())
         for first in range(0, self._count, ROWS):
             table = {name: values[first : first + ROWS] for name, values in self._table.items()}
-            yield table_block(table, layout, self._selection, _namer(first), self.census)
+            yield table_block(table, layout, self._selection, _namer(first), self.counts)
 
 
 def _namer(first: int) -> Any:

@@ -12,7 +12,8 @@ from typing import Protocol
 import numpy as np
 from pydantic_core import to_json
 
-from dimusim.events.io.source import AtomEnd, Columns, DamageError, EventCounts, EventUnits, Header, Incoming
+from dimusim.events.io.source import AtomText, DamageError, EventCounts, EventUnits, Header, Incoming
+from dimusim.results.propagation import Columns
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError
 
@@ -32,21 +33,21 @@ class TextEvent(Protocol):
 
     def weights(self) -> list[float]: ...
 
-    def rewritten(self, fates: Sequence[AtomEnd], factor: float) -> str:
-        """With a fate for each atom, and every weight multiplied by `factor`."""
+    def rewritten(self, flown: Sequence[AtomText], factor: float) -> str:
+        """With the record of each atom, and every weight multiplied by `factor`."""
 
 
 class TextBlock:
-    """Whole events of one file. Making it adds them to the file's census."""
+    """Whole events of one file. Making it adds them to the file's counts."""
 
-    def __init__(self, events: Sequence[TextEvent], header: Header, census: EventCounts) -> None:
-        self._events, self._header, self._census, self._before = events, header, census, census.events
+    def __init__(self, events: Sequence[TextEvent], header: Header, counts: EventCounts) -> None:
+        self._events, self._header, self._event_counts, self._before = events, header, counts, counts.events
         self._counts = np.array([len(event.atoms) for event in events], dtype=np.int64)
         rows = np.array([atom for event in events for atom in event.atoms], dtype=float).reshape(-1, 12)
         code, momentum, energy, mass, start, time, mev, um = np.split(rows, [1, 4, 5, 6, 9, 10, 11], axis=1)
         with np.errstate(all="ignore"):  # what is not finite is refused later, with its event
             implied_mass = np.sqrt(np.maximum(energy**2 - (momentum**2).sum(axis=1, keepdims=True), 0))
-            self._frames = EventUnits(mev.ravel(), um.ravel(), (time * um).ravel())
+            self._units = EventUnits(mev.ravel(), um.ravel(), (time * um).ravel())
             self.atoms = Incoming(
                 pdg_id=code.ravel().astype(np.int64),
                 momentum_mev=momentum * mev,
@@ -55,15 +56,15 @@ class TextBlock:
                 mass_mev=(np.where(mass != 0, mass, implied_mass) * mev).ravel(),
                 event=np.repeat(np.array([event.number for event in events], dtype=np.int64), self._counts),
             )
-        census.events += len(events)
-        census.events_without_atoms += int((self._counts == 0).sum())
-        census.events_with_several_atoms += int((self._counts > 1).sum())
-        census.replaced_decays += sum(event.replaced_decays for event in events)
-        if census.events == census.events_without_atoms:
-            census.codes.update(code for event in events for code in event.codes())
+        counts.events += len(events)
+        counts.events_without_atoms += int((self._counts == 0).sum())
+        counts.events_with_several_atoms += int((self._counts > 1).sum())
+        counts.replaced_decays += sum(event.replaced_decays for event in events)
+        if counts.events == counts.events_without_atoms:
+            counts.codes.update(code for event in events for code in event.codes())
 
-    def frames(self) -> EventUnits:
-        return self._frames
+    def units(self) -> EventUnits:
+        return self._units
 
     def place(self, row: int) -> str:
         index = int(np.searchsorted(np.cumsum(self._counts), row, side="right"))
@@ -79,16 +80,16 @@ class TextBlock:
         weights = np.array(rows, dtype=float).reshape(-1, len(names))
         return {f"weight_{name}": weights[:, i] for i, name in enumerate(names) if i}
 
-    def rewritten(self, fates: Sequence[AtomEnd], only_with_atoms: bool) -> list[tuple[int, str]]:
+    def rewritten(self, flown: Sequence[AtomText], only_with_atoms: bool) -> list[tuple[int, str]]:
         texts, stop = [], 0
         for event in self._events:
             start, stop = stop, stop + len(event.atoms)
-            own, factor = fates[start:stop], 1.0
-            for fate in own:
-                factor *= fate.share
+            own, factor = flown[start:stop], 1.0
+            for atom_text in own:
+                factor *= atom_text.share
             if factor and (own or not only_with_atoms):
                 texts.append((event.number, event.rewritten(own, factor)))
-        self._census.events_written += len(texts)
+        self._event_counts.events_written += len(texts)
         return texts
 
 

@@ -78,11 +78,11 @@ class OutputFormat:
             return hepmc2.OPENING
         return hepmc.joined_header([_as_hepmc3(header) for header in headers], __version__, settings)
 
-    def events(self, events: Sequence[tuple[int, str]], header: Header, census: EventCounts) -> str:
+    def events(self, events: Sequence[tuple[int, str]], header: Header, counts: EventCounts) -> str:
         """The events that a block of the input with this `header` has just written, in this format."""
         texts = [text for _, text in events]
         if self.kind == "lhe" and header.dialect != "lhe":
-            texts = [conversion.lhe_event(text, header.weight_names, census) for text in texts]
+            texts = [conversion.lhe_event(text, header.weight_names, counts) for text in texts]
         if self.kind != "lhe" and header.dialect == "lhe":
             cross_section = conversion.cross_section_line(header)
             texts = [conversion.hepmc3_event(*event, header.weight_names, cross_section) for event in events]

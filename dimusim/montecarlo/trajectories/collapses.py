@@ -125,7 +125,7 @@ _NO_CHANNEL = -1  # as a rank
 @inlined
 def collapse(
     atom: Atom,
-    medium: CollapseTables,
+    tables: CollapseTables,
     fields: FieldTables | None,
     group: Any,
     size: Any,
@@ -141,27 +141,27 @@ def collapse(
     while True:  # through the blocks of the group: two in a field
         if fields is not None:
             size = np.int64(SIZE[block])
-        process, rank, rest = _choose_channel(atom, medium, block, size, rest)
+        process, rank, rest = _choose_channel(atom, tables, block, size, rest)
         if fields is None or rank != _NO_CHANNEL or block + 1 == group + atom.joined:
             break
         block += 1
     if rank == _NO_CHANNEL:
         atom.last_process, atom.last_block, atom.last_rank = process, group, rank
         return bool(atom.field == 0)  # a field has ionised it; with none, rounding has left a little over
-    if medium.targets[process, block, rank] < 0:
+    if tables.targets[process, block, rank] < 0:
         atom.last_process, atom.last_block, atom.last_rank = process, block, rank
         return False
 
-    target, is_shell = np.int64(medium.targets[process, block, rank]), False
+    target, is_shell = np.int64(tables.targets[process, block, rank]), False
     if fields is not None:
         is_shell = atom.end_block - atom.first_block > 1
     was_one_state = is_one_state(atom)
     if is_shell or SIZE[target] > 1:
         k, rate = _choose_operator(
-            atom, medium.operators, medium.elements[process], block, size, target, rest
+            atom, tables.operators, tables.elements[process], block, size, target, rest
         )
         if fields is not None and is_shell:
-            _jump_to_shell(atom, medium.operators, medium.elements[process], block, target, k)
+            _jump_to_shell(atom, tables.operators, tables.elements[process], block, target, k)
         else:
             _keep_jumped(atom, target, target + 1, rate)
     else:
@@ -173,28 +173,28 @@ def collapse(
 
 
 @inlined
-def count_in_sink(atom: Atom, medium: CollapseTables, fields: FieldTables | None, jumps: Jumps) -> None:
+def count_in_sink(atom: Atom, tables: CollapseTables, fields: FieldTables | None, jumps: Jumps) -> None:
     """Count the atom in the sink that its last collapse chose."""
     process, block, rank = atom.last_process, np.int64(atom.last_block), atom.last_rank
     # What the channels leave of the whole rate is ionisation by the field.
-    sink = IONIZED if rank == _NO_CHANNEL else -1 - medium.targets[process, block, rank]
+    sink = IONIZED if rank == _NO_CHANNEL else -1 - tables.targets[process, block, rank]
     # An event names the state from which the atom ends: S if it annihilates, or else one by its share.
     last_state = np.int64(STATE_AT[FIRST_SLOT[block]])
     if sink < FIRST_ANNIHILATION and not is_one_state(atom):
         if process:  # each state's share of this channel
             atom.first_block, atom.end_block, size = block, block + 1, np.int64(SIZE[block])
-            channel = medium.targets.shape[2] * np.int64(FIRST_PAIR[block]) + rank * size * size
+            channel = tables.targets.shape[2] * np.int64(FIRST_PAIR[block]) + rank * size * size
             for i in range(size):
-                own_rate = medium.rates[process, channel + i * (size + 1)]
+                own_rate = tables.rates[process, channel + i * (size + 1)]
                 atom.psi[FIRST_SLOT[block] + i] *= math.sqrt(abs(own_rate))
         last_state = measure(atom, atom.psi, fields, filled_slots(atom)[1], draw(atom))
     count_in(atom, last_state, np.int64(MEASUREMENT), jumps)
-    count_in(atom, len(medium.shift) + sink, COLLISION if process else DECAY, jumps)
+    count_in(atom, len(tables.shift) + sink, COLLISION if process else DECAY, jumps)
 
 
 @inlined
 def _choose_channel(
-    atom: Atom, medium: CollapseTables, block: Any, size: Any, rest: float
+    atom: Atom, tables: CollapseTables, block: Any, size: Any, rest: float
 ) -> tuple[Any, Any, float]:
     """(process, rank, rest), among the channels of one block."""
     first, first_pair = FIRST_SLOT[block], FIRST_PAIR[block]
@@ -206,15 +206,15 @@ def _choose_channel(
         process, factor = np.int64(atom.process[p]), atom.factor[p]
         if factor == 0:
             continue
-        rate = factor * _expectation(atom, medium.loss, process, np.uint64(first_pair), size)
+        rate = factor * _expectation(atom, tables.loss, process, np.uint64(first_pair), size)
         if rest >= rate:
             rest -= rate
             continue
-        ranks = medium.targets.shape[2]
+        ranks = tables.targets.shape[2]
         for rank in range(ranks):
             rate = factor * _expectation(
                 atom,
-                medium.rates,
+                tables.rates,
                 process,
                 np.uint64(ranks * np.int64(first_pair) + rank * size * size),
                 size,
@@ -376,14 +376,14 @@ def store_state_vector(atom: Atom, passage: Passage, fields: FieldTables | None)
 def fly_atoms(
     room: Any,
     passage: Passage,
-    medium: CollapseTables,
+    tables: CollapseTables,
     fields: FieldTables | None,
     checkpoints: Checkpoints,
     jumps: Jumps,
     first_row: int,
 ) -> tuple[int, int]:
     """Fly one atom after another while their jumps fit. Returns the next row, and the number of jumps."""
-    atom, states, listed = room[0], len(medium.shift), 0
+    atom, states, listed = room[0], len(tables.shift), 0
     atom.conditions += first_row == 0  # the medium may be another
     atom.listed = 0
     for row in range(first_row, len(passage.key)):
@@ -401,17 +401,17 @@ def fly_atoms(
             # The small blocks are the commonest. Told their size, the compiler unrolls every loop over it.
             size = SIZE[atom.first_block]
             if is_one_state(atom) and atom.field == 0:
-                is_bound = _step_as_one_state(atom, medium, fields, path_um, jumps)
+                is_bound = _step_as_one_state(atom, tables, fields, path_um, jumps)
             elif fields is None and size == 2:
-                is_bound = _step(atom, medium, fields, np.int64(2), checkpoints, start_um, path_um, jumps)
+                is_bound = _step(atom, tables, fields, np.int64(2), checkpoints, start_um, path_um, jumps)
             elif fields is None and size == 3:
-                is_bound = _step(atom, medium, fields, np.int64(3), checkpoints, start_um, path_um, jumps)
+                is_bound = _step(atom, tables, fields, np.int64(3), checkpoints, start_um, path_um, jumps)
             else:
                 is_bound = _step(
-                    atom, medium, fields, filled_slots(atom)[1], checkpoints, start_um, path_um, jumps
+                    atom, tables, fields, filled_slots(atom)[1], checkpoints, start_um, path_um, jumps
                 )
         if not is_bound:
-            count_in_sink(atom, medium, fields, jumps)
+            count_in_sink(atom, tables, fields, jumps)
 
         if atom.listed > len(jumps.atom):
             return row, listed
@@ -423,23 +423,23 @@ def fly_atoms(
 
 @inlined
 def _step_as_one_state(
-    atom: Atom, medium: CollapseTables, fields: FieldTables | None, path_um: float, jumps: Jumps
+    atom: Atom, tables: CollapseTables, fields: FieldTables | None, path_um: float, jumps: Jumps
 ) -> bool:
     """`_step` with nothing to interfere, so that the free path is exponential."""
     block, rate = np.int64(atom.first_block), 0.0
     for p in range(PROCESSES):
-        rate += atom.factor[p] * medium.loss[atom.process[p], FIRST_PAIR[block]]
+        rate += atom.factor[p] * tables.loss[atom.process[p], FIRST_PAIR[block]]
     atom.psi[FIRST_SLOT[block]], atom.end_block = 1, block + 1
     atom.position_um += draw_exponential(atom) / rate if rate > 0 else np.inf
     if atom.position_um >= path_um:
         return True
-    return collapse(atom, medium, fields, block, np.int64(1), draw(atom) * rate, jumps)
+    return collapse(atom, tables, fields, block, np.int64(1), draw(atom) * rate, jumps)
 
 
 @inlined
 def _step(
     atom: Atom,
-    medium: CollapseTables,
+    tables: CollapseTables,
     fields: FieldTables | None,
     size: Any,
     checkpoints: Checkpoints,
@@ -454,7 +454,7 @@ def _step(
     # One number serves all these measurements, so that the checkpoints cannot change a history.
     measuring_draw, origin_um = draw(atom), atom.position_um
     checkpoint_um = next_checkpoint(atom, checkpoints, start_um, path_um)
-    expand_in_modes(atom, medium.shift, medium.loss, fields, size)
+    expand_in_modes(atom, tables.shift, tables.loss, fields, size)
     group, own_size = np.int64(atom.first_block), size
     if fields is not None:
         group = choose_group(atom)
@@ -475,4 +475,4 @@ def _step(
     atom.position_um = end_um
     if end_um >= path_um or own_size < size:  # or else psi is there already
         advance(atom, atom.psi, fields, size, distance_um)
-    return end_um >= path_um or collapse(atom, medium, fields, group, own_size, rest, jumps)
+    return end_um >= path_um or collapse(atom, tables, fields, group, own_size, rest, jumps)

@@ -1,22 +1,19 @@
 """Quantum trajectories as a way of crossing media: the tables that they read, filled from the model."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from dimusim.atom import stark
-from dimusim.atom.states import quantum_numbers, state_count
+from dimusim.atom.states import state_count
 from dimusim.collisions.amplitudes import Amplitudes, elements
-from dimusim.exact import lindblad
-from dimusim.matter.composition import Material
-from dimusim.model.fields import HBAR_EV_S, eigenstates_of_ly, seconds_per_um
-from dimusim.model.flight import Flight
-from dimusim.model.medium import WeightedAmplitudes
+from dimusim.model.basis import Basis
+from dimusim.model.fields import eigenstates_of_ly
+from dimusim.model.medium import Medium, WeightedAmplitudes, by_material
 from dimusim.model.outcomes import ABOVE_N_MAX, IONIZED
-from dimusim.model.spectrum import Line
+from dimusim.model.processes import HBAR_EV_S, FreeAtom, seconds_per_um
 from dimusim.montecarlo.atoms import Atoms, Jumps, Momenta
 from dimusim.montecarlo.counting import Recording, Workspace, make_grid, record_jumps
 from dimusim.montecarlo.streams import leg_offset
@@ -39,31 +36,27 @@ from dimusim.montecarlo.trajectories.state import (
 from dimusim.support.arrays import Complexes, Floats, Ints
 
 
-def collapse_tables(flight: Flight, material: Material) -> CollapseTables:
-    """The tables for a material of a coherent flight."""
-    table, n_max = flight.rates, flight.rates.channels.n_max
-    assert table.amplitudes is not None
-    states, blocks = table.channels.states, first_block(n_max + 1)
-    order, (one, other) = STATE_AT[:states], _pairs(n_max)
-    collisions = [_merged(parts) for parts in table.amplitudes[material]]
-    operators, element_at = _operators(flight, collisions)
+def collapse_tables(medium: Medium) -> CollapseTables:
+    """The tables of a coherent medium. They do not depend on its field."""
+    assert medium.amplitudes is not None
+    atom, channels = medium.atom, medium.channels
+    states, blocks, (one, other) = channels.states, first_block(channels.n_max + 1), _pairs(channels.n_max)
+    collisions = [_merged(parts) for parts in medium.amplitudes]
+    operators, element_at = _operators(atom, collisions)
 
     # [process, channel, pair of slots]. The channels are the final blocks, and then the sinks.
-    rates = np.zeros((len(element_at), blocks + table.channels.sinks, len(one)))
+    rates = np.zeros((len(element_at), blocks + channels.sinks, len(one)))
     for process, own_numbers in enumerate(element_at):
-        own_operators = operators if process else operators[:1]  # a decay has just one
+        own_operators = operators if process else operators[: len(atom.transitions)]
         rates[process, :blocks] = _rates_to_blocks(own_operators, own_numbers, blocks)
-    to_sinks = [process[:, states:].toarray() for process in table.processes(material)]
-    rates[0, blocks:] = to_sinks[0][one].T * (one == other)
-    for process, amplitudes in enumerate(collisions, 1):
-        breakup = _on_pairs(amplitudes) - rates[process].sum(axis=0)
-        # As in the exact solver, a coherence gets the geometric mean of its two states' ionised shares.
-        share = to_sinks[process][:, IONIZED] / np.maximum(to_sinks[process].sum(axis=1), 1e-300)
-        ionized = np.sqrt(share[one] * share[other]) * breakup
-        rates[process, [blocks + IONIZED, blocks + ABOVE_N_MAX]] = ionized, breakup - ionized
+    rates[0, blocks:] = atom.rates[:, states:].toarray()[one].T * (one == other)
+    for node, amplitudes in enumerate(collisions):
+        breakup = _on_pairs(amplitudes) - rates[1 + node].sum(axis=0)
+        ionized = medium.ionized_shares(node, one, other) * breakup
+        rates[1 + node, [blocks + IONIZED, blocks + ABOVE_N_MAX]] = ionized, breakup - ionized
 
-    shift = lindblad.wave_numbers(flight.atom, n_max).real[order]
-    return CollapseTables(shift, rates.sum(axis=1), *_ranked(rates, n_max), operators, element_at)
+    shift = atom.wave_numbers.real[STATE_AT[:states]]
+    return CollapseTables(shift, rates.sum(axis=1), *_ranked(rates, channels.n_max), operators, element_at)
 
 
 def _merged(parts: WeightedAmplitudes) -> Amplitudes:
@@ -73,22 +66,20 @@ def _merged(parts: WeightedAmplitudes) -> Amplitudes:
     return Amplitudes(len(loss), loss, scaled[0]) if len(parts) == 1 else Amplitudes.of(loss, *scaled)
 
 
-def _operators(flight: Flight, collisions: list[Amplitudes]) -> tuple[Complexes, Ints]:
+def _operators(atom: FreeAtom, collisions: list[Amplitudes]) -> tuple[Complexes, Ints]:
     """`CollapseTables.operators` and `CollapseTables.elements`."""
-    n_max = flight.rates.channels.n_max
+    n_max = atom.channels.n_max
     order = STATE_AT[: state_count(n_max)]
-    emission = lindblad.emission_amplitudes(flight.atom, n_max)[np.ix_(order, order)]
+    emission = atom.jump_operators[:, order][:, :, order]
     numbers, places, count = _collision_elements(n_max)
-    dipoles = np.nonzero(emission)
-    first_numbers = 1 + len(dipoles[0]) + count * np.arange(len(collisions) + 1)
+    emitting = np.nonzero(emission.any(axis=0))
+    first_numbers = 1 + len(emitting[0]) + count * np.arange(len(collisions) + 1)
     most = max((len(values) for one in collisions for values in one.distinct.values()), default=1)
 
-    operators = np.zeros((most, first_numbers[-1]), complex)
-    element_at = np.zeros((1 + len(collisions), *emission.shape), np.uint32)
-    element_at[0][dipoles], operators[0, 1 : first_numbers[0]] = (
-        np.arange(1, first_numbers[0]),
-        emission[dipoles],
-    )
+    operators = np.zeros((max(most, len(emission)), first_numbers[-1]), complex)
+    element_at = np.zeros((1 + len(collisions), *emission.shape[1:]), np.uint32)
+    element_at[0][emitting] = np.arange(1, first_numbers[0])
+    operators[: len(emission), 1 : first_numbers[0]] = emission[:, emitting[0], emitting[1]]
     for process, amplitudes in enumerate(collisions, 1):
         first = first_numbers[process - 1]
         element_at[process] = np.where(places < 0, 0, first + places)
@@ -124,7 +115,7 @@ def _pairs(n_max: int) -> tuple[Ints, Ints]:
 def _on_pairs(amplitudes: Amplitudes) -> Floats:
     """The loss matrices, at each pair of slots."""
     one, other = _pairs(amplitudes.n_max)
-    n = quantum_numbers(amplitudes.n_max)[0][one]
+    n = Basis(amplitudes.n_max).n[one]
     return np.concatenate(
         [
             loss[one[n == shell] - state_count(shell - 1), other[n == shell] - state_count(shell - 1)]
@@ -165,10 +156,10 @@ def _ranked(rates: Floats, n_max: int) -> tuple[Floats, Ints]:
     return np.concatenate(ranked, axis=1), np.ascontiguousarray(targets.transpose(0, 2, 1))
 
 
-def field_tables(flight: Flight) -> FieldTables:
-    """For the atoms and the n_max of a flight."""
-    hartree = stark.hartree_ev(flight.atom.species) / HBAR_EV_S * seconds_per_um(1)
-    return FieldTables(hartree, *_tables(flight.rates.channels.n_max))
+def field_tables(atom: FreeAtom) -> FieldTables:
+    """What a field does to each shell."""
+    hartree = stark.hartree_ev(atom.species) / HBAR_EV_S * seconds_per_um(1)
+    return FieldTables(hartree, *_tables(atom.channels.n_max))
 
 
 @cache
@@ -193,33 +184,49 @@ _JUMPS_AT_ONCE = 2**17
 _NO_GRID, _NO_CHECKPOINT = make_grid(np.zeros(1)), np.array([np.inf])
 
 
-def trajectory_crossings(flight: Flight) -> Callable[[], "TrajectoryCrossing"]:
-    """`crossings` for a coherent flight."""
-    media = {material: collapse_tables(flight, material) for material in set(flight.materials)}
-    by_layer = [media[material] for material in flight.materials]
-    fields = field_tables(flight) if any(flight.fields) else None
-    own = replace(flight)  # so that a cache of these tables by their flight does not keep it alive
-    return lambda: TrajectoryCrossing(own, by_layer, fields)
+def trajectory_crossings(
+    media: Sequence[Medium], beta_gamma: float | None
+) -> Callable[[], "TrajectoryCrossing"]:
+    """`crossings` for coherent media."""
+    tables = {material: collapse_tables(medium) for material, medium in by_material(media).items()}
+    by_layer = [tables[medium.material] for medium in media]
+    fields = field_tables(media[0].atom) if any(medium.field for medium in media) else None
+    return lambda: TrajectoryCrossing(media, beta_gamma, by_layer, fields)
 
 
 class TrajectoryCrossing:
     """Each atom is in a superposition of the states of one shell, which jump operators change."""
 
-    def __init__(self, flight: Flight, media: list[CollapseTables], fields: FieldTables | None) -> None:
-        self._flight, self._media, self._fields = flight, media, fields
-        self._last_field = max((i for i, field in enumerate(flight.fields) if field), default=-1)
+    def __init__(
+        self,
+        media: Sequence[Medium],
+        beta_gamma: float | None,
+        tables: list[CollapseTables],
+        fields: FieldTables | None,
+    ) -> None:
+        self._media, self._beta_gamma, self._tables, self._fields = media, beta_gamma, tables, fields
+        self._last_field = max((i for i, medium in enumerate(media) if medium.field), default=-1)
         self._room, self._workspace = room_for_an_atom(), Workspace.with_room(_JUMPS_AT_ONCE)
         self._latest, self._jumps = Jumps.with_room(_JUMPS_AT_ONCE), Jumps.with_room(_JUMPS_AT_ONCE)
 
     def cross(
-        self, atoms: Atoms, layer: int, path_um: float | Floats, leg: int, recording: Recording
+        self,
+        atoms: Atoms,
+        layer: int,
+        path_um: float | Floats,
+        leg: int,
+        recording: Recording,
+        may_turn_back: bool = False,
     ) -> Jumps:
         """See `Crossing.cross`. It also updates `atoms.superpositions`."""
-        passage, checkpoints = self._passage(atoms, layer, path_um, leg), _checkpoints(recording)
-        medium, row, listed = self._media[layer], 0, 0
+        passage, checkpoints = (
+            self._passage(atoms, layer, path_um, leg, may_turn_back),
+            _checkpoints(recording),
+        )
+        tables, row, listed = self._tables[layer], 0, 0
         while row < len(atoms.key):
             reached, count = fly_atoms(
-                self._room, passage, medium, self._fields, checkpoints, self._latest, row
+                self._room, passage, tables, self._fields, checkpoints, self._latest, row
             )
             if reached == row:  # the jumps of a single atom do not fit
                 self._latest = self._latest.doubled()
@@ -230,17 +237,18 @@ class TrajectoryCrossing:
             row = reached
         return self._jumps.select(slice(listed))
 
-    def _passage(self, atoms: Atoms, layer: int, path_um: float | Floats, leg: int) -> Passage:
-        flight, carried = self._flight, atoms.superpositions
+    def _passage(
+        self, atoms: Atoms, layer: int, path_um: float | Floats, leg: int, may_turn_back: bool
+    ) -> Passage:
+        medium, carried = self._media[layer], atoms.superpositions
         assert carried is not None
         if (momenta := atoms.momenta) is None:
-            assert isinstance(flight.spectrum, Line)
-            momenta = Momenta(*flight.rates.weights(np.array([flight.spectrum.beta_gamma])))
+            momenta = Momenta(*medium.weights(np.array([self._beta_gamma], float)))
         start_um = np.zeros(1)
         if (births := atoms.births) is not None:
             start_um = np.where(births.layer > layer, np.inf, births.position_um * (births.layer == layer))
         seen: Floats = np.zeros((1, 3))
-        if (field := flight.fields[layer]) is not None:
+        if (field := medium.field) is not None:
             seen = field.seen_by_atom_v_m(1 / momenta.weights[0], carried.axes)
         return Passage(
             atoms.key,
@@ -251,10 +259,9 @@ class TrajectoryCrossing:
             start_um,
             np.minimum(np.atleast_1d(path_um), NEVER_UM),
             momenta.node,
-            momenta.weights[: 1 if flight.materials[layer].is_vacuum else None],
-            np.ascontiguousarray(seen / stark.atomic_field_v_m(flight.atom.species)),
-            # Only on its way outwards is an atom's leg its layer. On any other, every layer may lie ahead.
-            is_field_ahead=self._last_field >= (layer if leg == layer else 0),
+            momenta.weights[: 1 if medium.material.is_vacuum else None],
+            np.ascontiguousarray(seen / stark.atomic_field_v_m(medium.atom.species)),
+            is_field_ahead=self._last_field >= (0 if may_turn_back else layer),
         )
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from dimusim.atom.states import quantum_numbers
 from dimusim.montecarlo.jit import inlined
-from dimusim.montecarlo.streams import GOLDEN, mix, uniform
 from dimusim.support.arrays import Complexes, Floats, Ints
+from dimusim.support.hashing import GOLDEN, mix, uniform
 from dimusim.support.limits import N_MAX_COHERENT
 
 # The order in which a trajectory holds its amplitudes: by n, then m, then z-parity, then l.
@@ -157,10 +157,7 @@ def filled_slots(atom: Atom) -> tuple[Any, Any]:
     return first, np.int64(FIRST_SLOT[atom.end_block]) - first
 
 
-# The tables that compiled code reads. `medium.py` and `field_tables.py` fill them.
-#
-# They stand apart so that the machine code does not depend on the physics behind them, and stays in the
-# cache.
+# The tables that compiled code reads. `crossing.py` fills them.
 
 # Ionisation rates are tabulated against ln(n^4 F). Below the first value no atom lives to be ionised, and
 # above 1 the rates go as F. Interpolating their logarithms is good to 3e-4 at the peak, and 3e-5 below it.

@@ -1,0 +1,65 @@
+"""The event record: what the atoms leave, as numbers. Every output is formatted from it.
+
+An atom flies along a straight line, with one or more vertices on it. The last is its end, and has no
+particles if it survives. At any earlier one it emits particles and flies on.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dimusim.results.propagation import Columns, Rows
+from dimusim.support.arrays import Flags, Floats, Ints
+
+
+class Vertices(NamedTuple):
+    """A row for each vertex, in the order of the atoms and then of their flights."""
+
+    atom: Ints
+    path_um: Floats  # from the atom's start
+
+    @property
+    def is_end(self) -> Flags:
+        return np.diff(self.atom, append=-1) != 0
+
+
+class Particles(NamedTuple):
+    """A row for each particle that leaves a vertex, in the order of the vertices."""
+
+    vertex: Ints
+    pdg_id: Ints
+    four_momentum_mev: Floats  # (px, py, pz, E)
+    mass_mev: Floats
+
+
+class EventRecord(NamedTuple):
+    atoms: Columns  # those of `Propagation.atoms`, with each outcome as its place in OUTCOME_NAMES
+    share: Floats  # the factor that `keep` has put on each atom's weight
+    mass_mev: float  # of the atoms
+    vertices: Vertices
+    particles: Particles
+
+    @property
+    def positions_um(self) -> Floats:
+        """Where each vertex lies, as [vertex, 3]."""
+        momentum = self.atoms["momentum_mev"][self.vertices.atom]
+        direction = momentum / lengths(momentum)[:, None]
+        return self.atoms["start_um"][self.vertices.atom] + self.vertices.path_um[:, None] * direction
+
+    def rows(self) -> Rows:
+        """The record as the two tables of a `Propagation`."""
+        particles = self.particles
+        products: Columns = {
+            "atom": self.vertices.atom[particles.vertex].astype(np.int64),
+            "pdg_id": particles.pdg_id.astype(np.int32),
+            "four_momentum_mev": particles.four_momentum_mev,
+            "mass_mev": particles.mass_mev,
+        }
+        return Rows(self.atoms, products)
+
+
+def lengths(vectors: Floats) -> Floats:
+    """The length of each row of an array [N, 3]."""
+    x, y, z = vectors.T
+    with np.errstate(over="ignore"):
+        return np.sqrt(x * x + y * y + z * z)
