@@ -33,7 +33,7 @@ def tables():
 
 def products():
     random = np.random.default_rng(1)
-    maker = ProductMaker(DIMUONIUM, N_MAX, [Target(((Collision(13), 1.0),))])
+    maker = ProductMaker(DIMUONIUM, [Target(((Collision(13), 1.0),))])
     zeros, keys = np.zeros(ATOMS, int), random.integers(2**64, size=ATOMS, dtype=np.uint64)
     momentum, any_state = (
         500 * random.normal(size=(ATOMS, 3)),

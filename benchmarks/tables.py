@@ -58,11 +58,11 @@ def eikonal_peak_gb():
 
 def convergence_cost():
     flight, collision = flight_of(aluminium(scan("200 um"))), Collision(13)
-    tables, exact = build_tables(collision, 10), solve(flight).tallies
+    tables, exact = build_tables(collision, 10), solve(flight)
 
     def added():
         with_ionization(collision, replace(tables))
-        find_limit(flight, exact, 1)
+        find_limit(flight, exact)
 
     times = median_times({"added": added, "atoms": lambda: simulate(flight, 50_000_000, seed=1)}, 3)
     ratio = f"{times['added'] / times['atoms']:.2f}"

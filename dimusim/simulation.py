@@ -91,7 +91,7 @@ def solve_exactly(scenario: Scenario, tables: Tables | None = None) -> ExactSolu
         unsettled.append(RankedWarning(text, "spectrum not converged", severity=solution.spectrum_error))
 
     exact = Yields(solution.tallies.at_points(order), n_max, _spectrum_error=solution.spectrum_error)
-    limit = find_limit(flight, solution.tallies, solution.order).at_points(order)
+    limit = find_limit(flight, solution).at_points(order)
     converged = ConvergedYields(exact, n_max, limit)
     return ExactSolution(flight, exact, converged, solution.spectrum_error, tuple(unsettled))
 

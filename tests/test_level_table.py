@@ -8,8 +8,8 @@ import pytest
 import dimusim
 from dimusim.atom.species import ALPHA, DIMUONIUM
 from dimusim.atom.states import quantum_numbers
-from dimusim.exact.limit import COARSE, FINE
 from dimusim.model import levels
+from dimusim.model.high_shells import COARSE, FINE
 from dimusim.model.levels import alignment, level_index
 from dimusim.support import limits
 from helpers import ROOT, assert_close

@@ -28,7 +28,7 @@ def rows(sink, momentum_mev, count, state=0, layer=FOIL, is_para=False):
 
 
 def product_maker(species=DIMUONIUM):
-    return ProductMaker(species, N_MAX, [Target(((Collision(13, species), 1.0),)), Target(())])
+    return ProductMaker(species, [Target(((Collision(13, species), 1.0),)), Target(())])
 
 
 def make(*arguments, species=DIMUONIUM, **keywords):

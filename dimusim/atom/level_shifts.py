@@ -99,3 +99,14 @@ def _contact_shift_ev(species: Species, spin: str) -> float:
         self_energy = 4 * ALPHA / (3 * np.pi) * (-2 * np.log(ALPHA) - _BETHE_LOGARITHM + 5 / 6)
         return float(unit_ev * (1 / 2 + self_energy))
     return _STRONG_SHIFT_EV.get(species, 0.0)
+
+
+def fine_structure_ev(species: Species, n_max: int) -> Floats:
+    """[j - l + 1, n - 1, l]: how far the terms of a spin triplet lie from their level's mean.
+
+    They are positronium's, m alpha^4 C / (4 n^3 (2l + 1)), with m the constituent's mass.
+    """
+    n, l = np.arange(1, n_max + 1)[:, None], np.arange(1, n_max)
+    c = np.array([-(3 * l - 1) / (l * (2 * l - 1)), -1 / (l * (l + 1)), (3 * l + 4) / ((l + 1) * (2 * l + 3))])
+    terms = mega * species.masses_mev[0] * ALPHA**4 * c[:, None] / (4 * n**3 * (2 * l + 1)) * (l < n)
+    return np.pad(terms, ((0, 0), (0, 0), (1, 0)))

@@ -128,3 +128,14 @@ def mirror_indices(n_max: int) -> Ints:
     """For each state, the position of (n, l, -m)."""
     n, l, m = quantum_numbers(n_max)
     return state_index(n, l, -m)
+
+
+def state_at(index: Ints) -> tuple[Ints, Ints, Ints]:
+    """(n, l, m): the inverse of `state_index`, for any shell."""
+    index = np.asarray(index, np.int64)
+    n = np.cbrt(3.0 * index).astype(np.int64) + 1
+    n -= state_index(n, 0, 0) > index
+    n += state_index(n + 1, 0, 0) <= index
+    within = index - state_index(n, 0, 0)
+    l = np.sqrt(within).astype(np.int64)
+    return n, l, within - l * (l + 1)

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dimusim.atom.states import state_at
 from dimusim.events.io.source import Incoming
 from dimusim.events.record import EventRecord, Particles, Vertices, lengths
-from dimusim.model.basis import Basis
-from dimusim.model.outcomes import has_outcome, outcome_of
+from dimusim.model.outcomes import Channels, has_outcome, outcome_of
 from dimusim.model.paths import Stack
 from dimusim.montecarlo.histories import SourceAtoms, follow
 from dimusim.products.breakups import Target
@@ -44,8 +44,8 @@ class Flights:
         with located("beam.atom"):
             if any(beam.annihilates for beam in self._beams):
                 require_annihilation_modes(self.species)
-            self._maker = ProductMaker(self.species, scenario.physics.n_max, targets)
-        self._nlm = np.column_stack([Basis(scenario.physics.n_max).nlm, np.zeros(3)]).astype(np.int16)
+            self._maker = ProductMaker(self.species, targets)
+        self._channels = Channels(scenario.physics.n_max)
 
     def require_sound(self, atoms: Incoming, place: Callable[[int], str]) -> None:
         """Refuse the first atom that cannot be flown. `place` names a row."""
@@ -102,7 +102,7 @@ class Flights:
 
         records: Columns = {
             "outcome": outcome[kept],
-            **dict(zip("nlm", self._nlm.take(state, axis=1), strict=True)),
+            **dict(zip("nlm", np.array(state_at(state), np.int16), strict=True)),
             "layer": (layer + 1).astype(np.int16),
             "momentum_mev": atoms.momentum_mev,
             "start_um": atoms.start_um,
@@ -125,7 +125,7 @@ class Flights:
         shape = len(kind), self.histories
         types = {
             "sink": "i2",
-            "last_state": "i2",
+            "last_state": "i4",
             "layer": "i2",
             "path_um": "f8",
             "collisions": "i4",
@@ -140,8 +140,10 @@ class Flights:
             for part in follow(apparatus, own, self._scenario.seed, stream, self.histories):
                 for name, values in arrays.items():
                     values[part.rows if is_all else rows[part.rows]] = getattr(part, name)
-                photon_atoms.append(rows[part.rows][part.photons.atom])
-                photon_counters.append(part.photons.counter)
+                is_line = part.photons.upper < self._channels.states  # no key counts those from higher up
+                shells = (state_at(state[is_line])[0] for state in (part.photons.upper, part.photons.lower))
+                photon_atoms.append(rows[part.rows][part.photons.atom[is_line]])
+                photon_counters.append(self._channels.line(*shells))
         sink, last_state, layer, path_um, collisions, key = arrays.values()
         endings = Endings(
             sink, last_state, layer, np.concatenate(photon_atoms), np.concatenate(photon_counters)

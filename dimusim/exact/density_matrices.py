@@ -174,14 +174,19 @@ class DensityMatrices:
     flight that has one is never `folded`.
     """
 
+    is_fed = True
+
     def __init__(self, flight: Flight, folded: bool) -> None:
         with_field = [layer for layer, field in enumerate(flight.fields) if field is not None]
         # The layers whose atoms have met a field, and will meet another.
-        self._between = range(with_field[0], with_field[-1]) if with_field else range(0)
+        starts = [layer for layer in with_field if not flight.continues_gap(layer)]
+        ends = [layer for layer in with_field if not flight.continues_gap(layer + 1)]
+        self._between = range(ends[0], starts[-1]) if with_field else range(0)
         n_max, folded = flight.channels.n_max, folded and not with_field
         self.flight, self.n_max = flight, n_max
         # Between fields a row holds whole density matrices, too large to keep for every point of a scan.
-        self.condenses_scan = any(flight.fields[flight.scanned + 1 :])
+        behind = flight.scanned + 1
+        self.condenses_scan = any(flight.fields[behind:]) and not flight.continues_gap(behind)
         self._populations, self._basis = Populations(flight, folded), real_basis(n_max, folded)
         self.layout = replace(
             self._populations.layout, coherence_count=self._basis.coherence_count, is_signed=True

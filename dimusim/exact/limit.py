@@ -8,11 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.special import zeta
 
-from dimusim.exact.high_shells import LevelModel, LevelRates, Levels
+from dimusim.exact.high_shells import Levels
 from dimusim.exact.quadrature import Node, Rule
+from dimusim.exact.solver import Solution
 from dimusim.exact.walk import Ensemble, LayerResult, born_within, walk
 from dimusim.model.basis import Basis
 from dimusim.model.flight import Flight
+from dimusim.model.high_shells import COARSE, FINE, LevelModel, LevelRates
 from dimusim.model.levels import Resolution, classes_of_states, state_shares
 from dimusim.model.outcomes import ABOVE_N_MAX, IONIZED, Tallies
 from dimusim.support import limits
@@ -42,7 +44,7 @@ def follow_lost_atoms(
 ) -> list[HighShellYields]:
     """Their yields at each resolution. A spectrum is integrated by the Gauss rule of this order."""
     cut_off = Levels(LevelModel(rates, resolutions[0], cut_off=True), flight)
-    nodes, lost = Rule(flight.spectrum, order, gaps=0).nodes(), exact.counters[..., ABOVE_N_MAX]
+    nodes, lost = Rule(flight.spectrum, order, gaps=0).nodes(), exact.counters[..., ABOVE_N_MAX].copy()
     is_short = len(nodes) * lost.size * cut_off.layout.size < _KEPT_NUMBERS
     kept = {node: list(walk(cut_off, node)) for node in nodes if is_short}
 
@@ -53,6 +55,10 @@ def follow_lost_atoms(
     for node in nodes:
         for layer, (_, behind) in enumerate(cut_off_walk(node)):
             modelled[:, layer] += node.weight * behind[:, cut_off.layout.active + ABOVE_N_MAX]
+    if flight.produced is None:  # the atoms that enter above n_max need no scaling
+        for values in (lost, modelled):
+            values[:, 0] = np.maximum(values[:, 0] - flight.initial[-1], 0)
+    lost[:, [not flight.loses_atoms(layer) for layer in range(len(flight.media))]] = 0
     is_modelled = modelled > 1e-3 * lost
     scale = np.divide(lost, modelled, out=np.zeros(lost.shape), where=is_modelled)
 
@@ -79,37 +85,46 @@ class _LostAtoms:
 
         z -> P_whole (z + s x) - s P_cut_off x
 
-    The beam and its source feed x, so that z starts empty and has no source of its own.
+    The beam and its source feed x. So z has no source, and starts with just the atoms that enter above n_max.
     """
 
     condenses_scan = False
+    is_fed = False
 
     def __init__(self, whole: Levels, cut_off_walk: Iterable[LayerResult], scale: Floats) -> None:
-        self.flight, self.layout = replace(whole.flight, produced=None), whole.layout
-        self.initial: Floats = np.zeros(whole.layout.size)
+        self.flight, self.layout = whole.flight, whole.layout
+        self.initial: Floats = whole.tail * (whole.flight.produced is None)
         self._whole, self._cut_off_walk, self._scale = whole, iter(cut_off_walk), scale
-        self._stayed: Floats = whole.initial[None] * (whole.flight.produced is None)
+        self._stayed: Floats = (whole.initial - whole.tail)[None] * (whole.flight.produced is None)
 
     def crossing(self, layer: int, node: Node) -> Self:
         self._layer, self._crossing = layer, self._whole.crossing(layer, node)
         return self
 
     def cross(self, atoms: Ensemble, edges_um: Floats, ends_um: Floats) -> tuple[Floats, Ensemble]:
-        flight, advance = self._whole.flight, self._crossing.propagator.advance
+        flight = self._whole.flight
         stayed = self._in_whole_model(next(self._cut_off_walk).behind)
-        s = self._scale[: len(stayed), self._layer, None]
-        if len(ends_um) > 1:
-            moved = advance(np.vstack([atoms.vector, self._stayed]), ends_um)
-            lost = moved[:, 0] + s * moved[:, 1]
+        if flight.loses_atoms(self._layer):
+            s = self._scale[: len(stayed), self._layer, None]
+            lost = np.maximum(self._fed(atoms.vector, s, ends_um) - s * stayed, 0)
         else:
-            lost = advance(atoms.vector + s * self._stayed, ends_um)[0]
-        if flight.produced is not None and flight.is_source(self._layer):
-            _, born = born_within(self._whole, self._crossing, edges_um, ends_um)
-            lost += s * flight.produced[self._layer] * born.vector
-        lost = np.maximum(lost - s * stayed, 0)
+            lost = self._crossing.cross(atoms, edges_um, ends_um)[1].vector
         stayed[:, self.layout.counters] = 0
         self._stayed = stayed
         return lost[:0], Ensemble.of(lost)
+
+    def _fed(self, z: Floats, s: Floats, ends_um: Floats) -> Floats:
+        """P_whole (z + s x), with the atoms that are born in the layer."""
+        flight, advance = self._whole.flight, self._crossing.propagator.advance
+        if len(ends_um) > 1:
+            moved = advance(np.vstack([z, self._stayed]), ends_um)
+            fed = moved[:, 0] + s * moved[:, 1]
+        else:
+            fed = advance(z + s * self._stayed, ends_um)[0]
+        if flight.produced is not None and flight.is_source(self._layer):
+            _, born = born_within(self._whole, self._crossing, np.zeros(0), ends_um)
+            fed += s * flight.produced[self._layer] * born.vector
+        return fed
 
     def _in_whole_model(self, cut_off: Floats) -> Floats:
         """The rows of the cut-off model, without the atoms that it has lost."""
@@ -162,8 +177,6 @@ def error_shares(flight: Flight) -> ErrorShares:
     return ErrorShares(sums * max(1, _USUAL_N_MAX / n_max), parts, states)
 
 
-FINE = Resolution(3, 1.2, top_shells=(60, 81, 111, 150), far_shells=(210, 300, 430, 620, 1000))
-COARSE = Resolution(1, 1.4, top_shells=(60, 111), far_shells=(210, 430, 1000))
 # The error of a grid is about three times larger on the coarse one: Richardson's step takes most of it out.
 _BEYOND_FINE = 0.5
 _HIGHEST_ORDER = 12  # of the rule for a spectrum
@@ -198,9 +211,10 @@ class Limit(NamedTuple):
 
 
 @single_threaded_blas()
-def find_limit(flight: Flight, exact: Tallies, order: int) -> Limit:
-    """From the exact solver's tallies, and the order of the rule with which it integrated the spectrum."""
-    rates, order = LevelRates(flight.atom, flight.initial), min(max(order // 2, 1), _HIGHEST_ORDER)
+def find_limit(flight: Flight, solution: Solution) -> Limit:
+    """From the exact solver's solution of the flight."""
+    exact, rates = solution.tallies, LevelRates(flight.atom, flight.initial)
+    order = min(max(solution.order // 2, 1), _HIGHEST_ORDER)
     fine, coarse = follow_lost_atoms(flight, rates, exact, order, (FINE, COARSE))
     best = _extrapolated(fine, coarse, flight.channels.sinks)
     like_those_there, like_any = _shares_of_m(exact, best, rates)
@@ -219,7 +233,16 @@ def find_limit(flight: Flight, exact: Tallies, order: int) -> Limit:
         (free,) = follow_lost_atoms(no_fields, rates, exact, order, (COARSE,))
         weaker = (a + _ERROR_IN_FIELDS * (b - c) for a, b, c in zip(best, free, coarse, strict=True))
         others.append(tallies(HighShellYields(*weaker)))
+    others += [_with_change(limit, change) for change in solution.changes]
     return Limit(limit, tuple(others), error_shares(flight))
+
+
+def _with_change(limit: LimitTallies, change: Tallies) -> LimitTallies:
+    """With what another rule for the spectrum changes. Most of the atoms that it loses would break up."""
+    counters = limit.counters + change.counters
+    counters[..., IONIZED] += change.counters[..., ABOVE_N_MAX]
+    counters[..., ABOVE_N_MAX] = 0
+    return limit._replace(populations=limit.populations + change.populations, counters=counters)
 
 
 def _unfollowed_odd_atoms(populations: Floats, high: HighShellYields, n_max: int) -> Floats:

@@ -23,6 +23,7 @@ class Populations:
     """
 
     condenses_scan = False
+    is_fed = True
 
     def __init__(self, flight: Flight, folded: bool) -> None:
         self.flight, self.balance = flight, Balance()

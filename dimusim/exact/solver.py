@@ -110,6 +110,11 @@ class Average(NamedTuple):
     order: int
     error: float  # absolute
     is_converged: bool
+    changes: tuple[Tallies, ...] = ()  # to rules that are as wrong as this one may be
+
+
+def _minus(first: Tallies, second: Tallies) -> Tallies:
+    return Tallies(*map(np.subtract, first, second))
 
 
 def average_over_spectrum(flight: Flight, integral_of: Callable[[Flight], Integral]) -> Average:
@@ -127,15 +132,17 @@ def average_over_spectrum(flight: Flight, integral_of: Callable[[Flight], Integr
 
     def corrected(order: int, dephased: bool) -> Tallies:
         """The integral of the whole flight, less the error that the same rule makes in the low shells."""
-        errors = (a - b for a, b in zip(low_integral(order, dephased), low_average.tallies, strict=True))
-        wide = widened(Tallies(*errors), low.channels, flight.channels)
+        wide = widened(
+            _minus(low_integral(order, dephased), low_average.tallies), low.channels, flight.channels
+        )
         return Tallies(*(np.maximum(a - b, 0) for a, b in zip(integral(order, dephased), wide, strict=True)))
 
     whole = _first_converged(
         _averages(flight, corrected, _affordable(flight, _COHERENT_ORDERS), dephased=True)
     )
+    changes = (*whole.changes, *(widened(one, low.channels, flight.channels) for one in low_average.changes))
     is_converged = whole.is_converged and low_average.is_converged
-    return Average(whole.tallies, whole.order, whole.error + low_average.error, is_converged)
+    return Average(whole.tallies, whole.order, whole.error + low_average.error, is_converged, changes)
 
 
 def _through_fields(flight: Flight, integral: Integral) -> Average:
@@ -156,7 +163,8 @@ def _through_fields(flight: Flight, integral: Integral) -> Average:
     echo = float(np.abs(_judged(flight, plain.tallies) - _judged(flight, dephased.tallies)).max())
     if echo > _NOISE * plain.error:
         return plain
-    return dephased._replace(error=max(echo, plain.error), is_converged=False)
+    changes = (*plain.changes, _minus(plain.tallies, dephased.tallies))
+    return dephased._replace(error=max(echo, plain.error), is_converged=False, changes=changes)
 
 
 def _averages(flight: Flight, integral: Integral, orders: Sequence[int], dephased: bool) -> Iterator[Average]:
@@ -167,7 +175,9 @@ def _averages(flight: Flight, integral: Integral, orders: Sequence[int], dephase
         values, (relative, absolute) = _judged(flight, fine), _tolerance(flight, order)
         changes = np.abs(values - _judged(flight, coarse))
         has_settled = bool(np.all(changes <= np.maximum(relative * values, absolute)))
-        yield Average(fine, order, max(float(changes.max()), _ROUNDING), has_settled)
+        # Without beats, a rule that has settled is far better than any converged yield's error.
+        doubts = (_minus(coarse, fine),) if flight.is_coherent or not has_settled else ()
+        yield Average(fine, order, max(float(changes.max()), _ROUNDING), has_settled, doubts)
 
 
 def _first_converged(averages: Iterator[Average]) -> Average:
@@ -198,7 +208,7 @@ def _affordable(flight: Flight, orders: Sequence[int]) -> list[int]:
 
 
 def _field_count(flight: Flight) -> int:
-    return sum(field is not None for field in flight.fields)
+    return sum(gap.field is not None for gap in flight.gaps)
 
 
 class Solution(NamedTuple):
@@ -206,6 +216,7 @@ class Solution(NamedTuple):
     order: int  # of the rule that integrated the spectrum
     spectrum_error: float  # the largest change of a yield when that order was reached from the one before
     is_converged: bool = True
+    changes: tuple[Tallies, ...] = ()  # as in `Average`
     leak: float = 0.0  # the most by which the outcomes missed 1, before any renormalising
 
 
@@ -240,8 +251,7 @@ def integrate(space: Populations | DensityMatrices, order: int, dephased: bool =
     If `dephased`, each gap averages the oscillations that the rule cannot resolve.
     """
     total: list[Floats] = [np.zeros(())] * len(Tallies._fields)
-    gaps = sum(medium.material.is_vacuum for medium in space.flight.media)
-    nodes = Rule(space.flight.spectrum, order, gaps if dephased else 0).nodes()
+    nodes = Rule(space.flight.spectrum, order, len(space.flight.gaps) if dephased else 0).nodes()
     with single_threaded_blas() if space.layout.active <= LARGEST_DENSE else nullcontext():
         for node in tracked(nodes, "Master equation"):
             part = _tallies(space, node)

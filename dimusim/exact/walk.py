@@ -48,6 +48,7 @@ class StateSpace(Protocol):
     flight: Flight
     layout: Layout
     initial: Floats  # y of one atom of the beam
+    is_fed: bool  # whether the flight's beam and its sources feed y; or else y just starts as `initial`
     condenses_scan: bool  # whether rows are so costly that a scan is better carried in a few directions
 
     def crossing(self, layer: int, node: Node) -> EnsembleCrossing:
@@ -135,12 +136,14 @@ class LayerResult(NamedTuple):
 def walk(space: StateSpace, node: Node, with_depth: bool = False) -> Iterator[LayerResult]:
     """Take one atom of the beam through each layer in turn. Only `with_depth` are there rows inside."""
     flight, mixing = space.flight, None
-    atoms = Ensemble.of(space.initial[None] * (flight.produced is None))
+    atoms = Ensemble.of(space.initial[None] * (flight.produced is None or not space.is_fed))
     for layer, path in enumerate(flight.paths_um):
         ends, edges = flight.ends_um(layer), flight.edges_um(layer) if with_depth else np.zeros(0)
         crossing = space.crossing(layer, node)
-        inside, atoms = crossing.cross(atoms, edges, ends)
-        if flight.produced is not None and flight.is_source(layer):
+        if not flight.continues_gap(layer):
+            stretch = _Stretch(atoms, space.layout)
+        inside, atoms = stretch.cross(crossing, edges, ends)
+        if flight.produced is not None and flight.is_source(layer) and space.is_fed:
             born_inside, born = born_within(space, crossing, edges, ends)
             share = flight.produced[layer]
             reached = edges / path if path else np.ones(len(edges))
@@ -151,6 +154,24 @@ def walk(space: StateSpace, node: Node, with_depth: bool = False) -> Iterator[La
         atoms.vector[:, space.layout.counters] = 0
         if layer == flight.scanned and space.condenses_scan and len(ends) > 1 and not atoms.others.size:
             mixing, atoms = _condensed(atoms)
+
+
+class _Stretch:
+    """A layer, and those that continue it. Each is reached in one step from the stretch's first face."""
+
+    def __init__(self, entering: Ensemble, layout: Layout) -> None:
+        self._entering, self._counters = entering, layout.counters
+        self._ahead_um: Floats = np.zeros(1)
+        self._counted: Floats = np.zeros((1, layout.size - layout.active))
+
+    def cross(self, crossing: EnsembleCrossing, edges_um: Floats, ends_um: Floats) -> tuple[Floats, Ensemble]:
+        """As `crossing.cross`, for the next layer."""
+        ends_um, counted = self._ahead_um + ends_um, self._counted
+        inside, atoms = crossing.cross(self._entering, self._ahead_um[-1] + edges_um, ends_um)
+        self._ahead_um, self._counted = ends_um, atoms.vector[:, self._counters].copy()
+        inside[:, self._counters] -= counted[-1]
+        atoms.vector[:, self._counters] -= counted
+        return inside, atoms
 
 
 def _condensed(atoms: Ensemble) -> tuple[Floats, Ensemble]:

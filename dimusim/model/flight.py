@@ -12,7 +12,7 @@ from dimusim.model.fields import Field
 from dimusim.model.medium import Medium
 from dimusim.model.outcomes import Channels
 from dimusim.model.processes import FreeAtom
-from dimusim.model.spectrum import Spectrum
+from dimusim.model.spectrum import Line, Spectrum
 from dimusim.support.arrays import Floats
 
 
@@ -77,3 +77,26 @@ class Flight:
 
     def is_source(self, layer: int) -> bool:
         return self.produced is not None and self.produced[layer] > 0
+
+    def loses_atoms(self, layer: int) -> bool:
+        """Whether atoms get above n_max inside a layer: by collisions, or by birth."""
+        return self.is_source(layer) or not self.media[layer].material.is_vacuum
+
+    def continues_gap(self, layer: int) -> bool:
+        """Whether a layer is more of the vacuum ahead of it, and must be solved with that as one.
+
+        The spectrum's beats and a field's ionisation are averaged over a whole gap. Other layers are solved
+        one by one, which keeps the digits of a yield that is tiny beside those ahead of it.
+        """
+        if not 0 < layer < len(self.media) or self.media[layer] is not self.media[layer - 1]:
+            return False
+        beats = self.is_coherent and not isinstance(self.spectrum, Line)
+        is_gap = not (self.loses_atoms(layer) or self.loses_atoms(layer - 1))
+        return is_gap and (beats or self.fields[layer] is not None)
+
+    @property
+    def gaps(self) -> list[Medium]:
+        """The medium of each stretch of vacuum that is solved as one."""
+        return [
+            one for i, one in enumerate(self.media) if one.material.is_vacuum and not self.continues_gap(i)
+        ]

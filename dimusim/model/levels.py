@@ -76,6 +76,7 @@ def level_index(n: Ints, l: Ints) -> Ints:
     return n * (n - 1) // 2 + l
 
 
+@cache
 def alignment(l: int, is_odd: bool = False) -> Floats:
     """The share of each m, from -l to l, among the atoms of a level that have even l - m: d^l_m0(pi/2)^2.
 

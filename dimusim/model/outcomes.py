@@ -54,6 +54,11 @@ class Channels:
         return FIRST_ANNIHILATION + self.n_max
 
     @property
+    def high_annihilation(self) -> int:
+        """The sink of an event whose atom annihilates above n_max. No tally has a counter for it."""
+        return self.sinks
+
+    @property
     def counters(self) -> int:
         return self.sinks + len(self.lines)
 

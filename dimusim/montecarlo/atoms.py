@@ -144,7 +144,7 @@ class Endpoints(NamedTuple):
         count = len(layer)
         return cls(
             sink=np.full(count, SURVIVED, np.int16),
-            last_state=np.full(count, -1, np.int16),
+            last_state=np.full(count, -1, np.int32),
             layer=layer.astype(np.int16),
             position_um=position_um.astype(float),
             beta_gamma=np.full(count, beta_gamma),

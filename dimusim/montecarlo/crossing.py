@@ -6,10 +6,7 @@ from typing import Protocol
 from dimusim.model.medium import Medium, by_material
 from dimusim.montecarlo.atoms import Atoms, Jumps
 from dimusim.montecarlo.counting import Recording
-from dimusim.montecarlo.jumps import (
-    RateCrossing,
-    jump_table,
-)
+from dimusim.montecarlo.jumps import RateCrossing, jump_table
 from dimusim.montecarlo.trajectories.crossing import trajectory_crossings
 from dimusim.support.arrays import Floats
 
@@ -44,4 +41,4 @@ def crossings(media: Sequence[Medium], beta_gamma: float | None = None) -> Calla
         return trajectory_crossings(media, beta_gamma)
     tables = {material: jump_table(medium, beta_gamma) for material, medium in by_material(media).items()}
     by_layer, states = [tables[medium.material] for medium in media], media[0].channels.states
-    return lambda: RateCrossing(by_layer, states)
+    return lambda: RateCrossing(by_layer.__getitem__, states)

@@ -1,7 +1,8 @@
 """The Monte Carlo of atoms that come from a source, each with its own momentum, direction and vertex.
 
 They cross the segments of their paths just as a beam's atoms cross layers. With stream 0, an atom that flies
-along z from the first face has the same first history as the atom of that index in a beam with a spectrum.
+along z from the first face has the same first history as the atom of that index in a beam with a spectrum,
+until it goes above n_max. There a beam's atom is lost, and this one is followed to its true end.
 """
 
 import threading
@@ -11,26 +12,28 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dimusim.atom import stark
 from dimusim.model.medium import Medium
-from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY, SURVIVED
 from dimusim.model.paths import Apparatus, Segments
-from dimusim.model.processes import FreeAtom
 from dimusim.montecarlo import streams
-from dimusim.montecarlo.atoms import Atoms, Endpoints, Jumps, Momenta, line_counter
+from dimusim.montecarlo.atoms import Atoms, Endpoints, Jumps, Momenta
 from dimusim.montecarlo.births import initial_states, initial_superpositions
 from dimusim.montecarlo.counting import Recording
 from dimusim.montecarlo.crossing import Crossing, crossings
+from dimusim.montecarlo.high_shells import HighShellAtoms, LevelTables
 from dimusim.products.kinematics import axes_along
-from dimusim.support.arrays import Flags, Floats, Ints
+from dimusim.support.arrays import Floats, Ints
 
 BLOCK = 2**16  # histories in flight at once
 
 _FEW_ATOMS = 3  # where fewer than one in so many have a segment, they fly by themselves
 
-_crossings: WeakKeyDictionary[Apparatus, dict[tuple[Medium, ...], Callable[[], Crossing]]] = (
-    WeakKeyDictionary()
-)
+
+class _Tables(NamedTuple):
+    new_crossing: Callable[[], Crossing]  # each thread needs its own
+    levels: LevelTables
+
+
+_known_tables: WeakKeyDictionary[Apparatus, dict[tuple[Medium, ...], _Tables]] = WeakKeyDictionary()
 _building = threading.Lock()
 
 
@@ -49,15 +52,17 @@ class Photons(NamedTuple):
     atom: Ints  # its row in `Histories`
     history: Ints
     layer: Ints
-    counter: Ints  # of its line, as in `Channels`
+    upper: Ints  # the state that emits it, as `state_index` numbers those of any shell
+    lower: Ints
+    path_um: Floats  # from the atom's vertex
 
 
 class Histories(NamedTuple):
     """What became of some atoms, as arrays [atom, history]."""
 
     rows: slice  # of these atoms, among those given
-    sink: Ints  # among the counters; -1 if it survived
-    last_state: Ints  # at the last face, or just before its end; -1 if it was born above n_max
+    sink: Ints  # among the counters, or `Channels.high_annihilation`; -1 if it survived
+    last_state: Ints  # at the last face, or just before its end. It may lie above n_max
     layer: Ints  # in which it ended, as the geometry numbers its places
     path_um: Floats  # from its vertex to its end, or to the last face
     collisions: Ints
@@ -90,53 +95,60 @@ def _select(atoms: SourceAtoms, rows: Ints | slice) -> SourceAtoms:
 def _follow_block(apparatus: Apparatus, atoms: SourceAtoms, keys: Ints) -> Histories:
     """Group the atoms by the tables that their velocities need, and fly each group, a BLOCK at a time."""
     histories = keys.shape[1]
-    kinds = np.int16, np.int16, np.int16, float, np.int32
+    kinds = np.int16, np.int32, np.int16, float, np.int32
     columns: list[Any] = [np.empty(keys.shape, kind) for kind in kinds]
-    emitted = [np.zeros((4, 0), np.int64)]
+    emitted: list[Photons] = []
     for rows, media in apparatus.media_for(atoms.beta_gamma):
         group = atoms if len(rows) == len(keys) else _select(atoms, rows)
         for first in range(0, histories, BLOCK):
             own_keys = keys[rows, first : first + BLOCK]
-            events, (flown, layer, counter) = _fly(apparatus, media, group, own_keys)
+            events, photons = _fly(apparatus, media, group, own_keys)
             found = events.sink, events.last_state, events.layer, events.position_um, events.collisions
             for column, values in zip(columns, found, strict=True):
                 column[rows, first : first + BLOCK] = values.reshape(own_keys.shape)
-            atom, history = np.divmod(flown, own_keys.shape[1])
-            emitted.append(np.array([rows[atom], first + history, layer, counter]))
-    photons = np.concatenate(emitted, axis=1)
-    photons = photons[:, np.argsort(photons[0] * histories + photons[1], kind="stable")]
+            atom, history = np.divmod(photons.atom, own_keys.shape[1])
+            emitted.append(photons._replace(atom=rows[atom], history=first + history))
+
+    photons = joined_photons(emitted)
+    order = np.argsort(photons.atom * histories + photons.history, kind="stable")
+    photons = Photons._make(values[order] for values in photons)
     sink, last_state, layer, path_um, collisions = columns
-    return Histories(slice(len(keys)), sink, last_state, layer, path_um, collisions, keys, Photons(*photons))
+    return Histories(slice(len(keys)), sink, last_state, layer, path_um, collisions, keys, photons)
+
+
+def joined_photons(parts: list[Photons]) -> Photons:
+    none = Photons._make([*np.zeros((len(Photons._fields) - 1, 0), np.int64), np.zeros(0)])
+    return Photons._make(map(np.concatenate, zip(none, *parts, strict=True)))
 
 
 def _fly(
     apparatus: Apparatus, media: tuple[Medium, ...], source: SourceAtoms, keys: Ints
-) -> tuple[Endpoints, Ints]:
-    """The ends of the histories with these keys[atom, history], and photons as (row, place, counter)."""
+) -> tuple[Endpoints, Photons]:
+    """The ends and the photons of the histories with these keys[atom, history], which each are one row."""
     geometry, channels, histories = apparatus.geometry, media[0].channels, keys.shape[1]
     keys, beta_gamma = keys.ravel(), np.repeat(source.beta_gamma, histories)
     has_field = any(medium.field for medium in media)
     axes = np.repeat(own_axes(source.direction), histories, axis=0) if has_field else None
     state, momenta = initial_states(apparatus.initial, keys), Momenta(*media[0].weights(beta_gamma))
     atoms = Atoms(keys, state, momenta, None, initial_superpositions(media, len(keys), axes))
-    flown_um, crossing = np.zeros(len(keys)), _new_crossing(apparatus, media)
+    tables = _tables_of(apparatus, media)
+    flown_um, crossing = np.zeros(len(keys)), tables.new_crossing()
     ends = Endpoints.at_birth(np.zeros(len(keys), int), flown_um, beta_gamma)
-    high = _BornAboveNMax(media[0].atom, atoms, beta_gamma, axes)
-    photons, is_flying = [np.zeros((3, 0), np.int64)], np.ones(len(source.index), bool)
+    high = HighShellAtoms(tables.levels, atoms, beta_gamma, axes)
+    photons, is_flying = list[Photons](), np.ones(len(source.index), bool)
     for segments in geometry.segments(source.vertex_um, source.direction, is_flying):
         own = _of_each_history(segments, histories)
         jumps = _cross_segments(crossing, atoms, own)
         ends.add_jumps(jumps, own.place, flown_um)
-        high.cross(own, media[own.medium], flown_um, atoms, ends)
-        emissions = jumps.photons(channels.states)
-        counter = line_counter(emissions.before, emissions.after, channels.line_terms)
-        photons.append(np.array([emissions.atom, np.full(len(counter), own.place), counter], np.int64))
+        for one in (jumps.photons(channels.states), high.cross(own, jumps, flown_um, ends)):
+            atom, path_um = one.atom.astype(np.int64), flown_um[one.atom] + one.position_um
+            photons.append(Photons(atom, 0 * atom, 0 * atom + own.place, one.before, one.after, path_um))
         flown_um[own.rows] += np.where(np.isfinite(own.length_um), own.length_um, 0)
-        is_bound = (atoms.state[own.rows] < channels.states) | high.is_flying[own.rows]
+        is_bound = (atoms.state[own.rows] < channels.states) | high.is_flying(own.rows)
         is_flying[segments.rows] = is_bound.reshape(-1, histories).any(axis=1)
     ends.finish(atoms, channels.states, geometry.last_place, flown_um)
     high.finish(ends, geometry.last_place, flown_um)
-    return ends, np.concatenate(photons, axis=1)
+    return ends, joined_photons(photons)
 
 
 def _of_each_history(segments: Segments, histories: int) -> Segments:
@@ -165,52 +177,10 @@ def own_axes(direction: Floats) -> Floats:
     return np.array(axes_along(direction.T)).transpose(2, 0, 1)
 
 
-def _new_crossing(apparatus: Apparatus, media: tuple[Medium, ...]) -> Crossing:
-    """A crossing for this thread. Its tables are kept for as long as the apparatus is."""
+def _tables_of(apparatus: Apparatus, media: tuple[Medium, ...]) -> _Tables:
+    """They are kept for as long as the apparatus is."""
     with _building:
-        known = _crossings.setdefault(apparatus, {})
+        known = _known_tables.setdefault(apparatus, {})
         if media not in known:
-            known[media] = crossings(media)
-        return known[media]()
-
-
-class _BornAboveNMax:
-    """These break up at the first matter that they meet, or in a field that ionises all of their shells.
-
-    Until then they live, unless a constituent decays.
-    """
-
-    def __init__(self, atom: FreeAtom, atoms: Atoms, beta_gamma: Floats, axes: Floats | None) -> None:
-        self._beta_gamma, self._axes, self._states = beta_gamma, axes, atom.channels.states
-        self.is_flying = atoms.state == self._states + ABOVE_N_MAX
-        rows, self._decay_um = np.flatnonzero(self.is_flying), np.empty(len(atoms.key))
-        rate_per_um = atom.counting_rates[0, CONSTITUENT_DECAY] / beta_gamma[rows]
-        with np.errstate(divide="ignore"):
-            self._decay_um[rows] = (
-                -np.log(streams.uniforms(atoms.key[rows], streams.LIFETIME_DRAW)) / rate_per_um
-            )
-
-    def cross(
-        self, segments: Segments, medium: Medium, flown_um: Floats, atoms: Atoms, ends: Endpoints
-    ) -> None:
-        own = self.is_flying[segments.rows]
-        rows = segments.rows[own]
-        breaks_up, entry_um, decay_um = self._is_broken_by(medium, rows), flown_um[rows], self._decay_um[rows]
-        has_ended = breaks_up | (decay_um < entry_um + segments.length_um[own])
-        ended, sink = rows[has_ended], np.where(breaks_up, ABOVE_N_MAX, CONSTITUENT_DECAY)[has_ended]
-        atoms.state[ended], self.is_flying[ended] = self._states + sink, False
-        ends.layer[ended] = segments.place
-        ends.position_um[ended] = np.where(breaks_up, entry_um, decay_um)[has_ended]
-
-    def _is_broken_by(self, medium: Medium, rows: Ints) -> Flags:
-        if medium.field is None or self._axes is None:
-            return np.full(len(rows), not medium.material.is_vacuum)
-        seen_v_m = np.linalg.norm(
-            medium.field.seen_by_atom_v_m(self._beta_gamma[rows], self._axes[rows]), axis=-1
-        )
-        lowest_shell, unit_v_m = medium.channels.n_max + 1, stark.atomic_field_v_m(medium.atom.species)
-        return np.asarray(lowest_shell**4 * seen_v_m / unit_v_m > stark.SHELL_IS_GONE)
-
-    def finish(self, ends: Endpoints, last_place: int, exit_um: Floats) -> None:
-        rows = self.is_flying
-        ends.sink[rows], ends.layer[rows], ends.position_um[rows] = SURVIVED, last_place, exit_um[rows]
+            known[media] = _Tables(crossings(media), LevelTables(media, apparatus.initial))
+        return known[media]

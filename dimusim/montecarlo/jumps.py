@@ -1,6 +1,6 @@
 """Atoms that are each in one state jump at the rates of a table. This is `one_atom.py`, made fast."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,16 +38,17 @@ class JumpTable(NamedTuple):
 
 def jump_table(medium: Medium, beta_gamma: float | None) -> JumpTable:
     """The table for one momentum or, given None, for any."""
-    processes = medium.rates
-    if beta_gamma is None:
-        mixtures = [{index: 1.0} for index in range(len(processes))]
-    else:
-        mixtures = [medium.factors(beta_gamma)]
+    return table_of(medium.rates, None if beta_gamma is None else medium.factors(beta_gamma))
+
+
+def table_of(processes: list[Rates], mixture: dict[int, float] | None = None) -> JumpTable:
+    """The table of the processes times these factors or, without any, of each by itself."""
+    mixtures = [{index: 1.0} for index in range(len(processes))] if mixture is None else [mixture]
     most_jumps = sum(processes[index].nnz for factors in mixtures for index in factors)
     slots = np.zeros(most_jumps + 1, uint64)  # a spare one, for a last row with no jumps to point at
     totals, slot_ranges, filled = [], [], 0
     for factors in mixtures:
-        for first in range(0, medium.channels.states, _ROWS_AT_ONCE):
+        for first in range(0, processes[0].shape[0], _ROWS_AT_ONCE):
             rows = _jump_rates(processes, factors, slice(first, first + _ROWS_AT_ONCE))
             starts = rows.indptr.astype(np.int64)
             totals.append(rows.sum(axis=1))
@@ -281,8 +282,8 @@ def retire(batch: Batch, live: int, step: Step, last_state: Ints) -> Any:
 class RateCrossing:
     """Each atom is in one state (n, l, m), and leaves it at the rates of a table."""
 
-    def __init__(self, tables: Sequence[JumpTable], states: int) -> None:
-        self._tables, self._states = tables, states
+    def __init__(self, table_of_medium: Callable[[int], JumpTable], states: int) -> None:
+        self._table_of_medium, self._states = table_of_medium, states
         self._batch, self._step, self._choice = scratch_space()
         self._workspace, self._jumps = Workspace.with_room(BATCH), Jumps.with_room(4 * BATCH)
 
@@ -296,7 +297,7 @@ class RateCrossing:
         may_turn_back: bool = False,
     ) -> Jumps:
         """See `Crossing.cross`."""
-        course = layer, path_um, leg_offset(leg), self._tables[layer], self._states
+        course = layer, path_um, leg_offset(leg), self._table_of_medium(layer), self._states
         scratch = self._batch, self._step, atoms.momenta and self._choice, self._workspace
         task = atoms.key, atoms.state, atoms.momenta, atoms.births, *course, *recording, *scratch
         admitted = live = listed = 0

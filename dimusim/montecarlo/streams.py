@@ -21,7 +21,7 @@ _MANTISSA = uint64(2**52 - 1)
 _LN_2 = float(np.log(2))
 
 # What each of the first draws decides. Code outside the Monte Carlo may use those from FIRST_FREE_DRAW on.
-STATE_DRAW, LAYER_DRAW, DEPTH_DRAW, MOMENTUM_DRAW, LIFETIME_DRAW = range(5)
+STATE_DRAW, LAYER_DRAW, DEPTH_DRAW, MOMENTUM_DRAW, HIGH_SHELL_DRAW = range(5)
 FIRST_FREE_DRAW = 16
 
 
@@ -73,6 +73,12 @@ def history_keys(keys: Ints, histories: int) -> Ints:
     all_keys: Ints = mix(keys[:, None] ^ mix(np.arange(histories, dtype=uint64)))
     all_keys[:, 0] = keys
     return all_keys
+
+
+def branch_keys(keys: Ints, draw: int) -> Ints:
+    """The keys of further streams, which are independent of these."""
+    branched: Ints = mix(keys + draw_offset(draw))
+    return branched
 
 
 def uniforms(keys: Ints, draw: int) -> Floats:

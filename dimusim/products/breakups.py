@@ -4,12 +4,13 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from dimusim.atom.species import ALPHA, Species
-from dimusim.atom.states import quantum_numbers, state_count
+from dimusim.atom.states import state_at
 from dimusim.collisions.setup import Collision
 from dimusim.products.bound_free import PairGrid
 from dimusim.products.draws import Draws, choose_columns, cumulative, groups
@@ -70,11 +71,22 @@ def tilted(k: Floats, stretch: Floats) -> Floats:
 
 # Breakup pairs from one shell on one target: d sigma = (1/2) W(q) dq |<k-|G|n l m>|^2 d^3k.
 #
-# Shells above `HIGHEST_EXACT_SHELL` borrow its table (see scaling.py). The target's W is taken at the true q.
+# Shells above `HIGHEST_EXACT_SHELL` borrow its table. The target's W is taken at the true q.
 
 HIGHEST_EXACT_SHELL = 10
 _STEP = 0.02  # in ln q; the kick is drawn evenly within a step
 _MARGIN = 4.0  # in ln q
+
+
+class Kicks(NamedTuple):
+    """For each atom: the kick that breaks it up, and how its state is read from a shell's table."""
+
+    sublevel: Ints
+    ridge: Ints
+    log_q: Floats  # in the table's unit
+    unit_mev: Floats  # of the table's momenta
+    stretch: Floats  # of k along the flight; 1 unless the shell is scaled
+    mirror: Ints  # -1 for m < 0, or else 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +94,16 @@ class PairSampler:
     """Draws the pairs of one shell on one target. Its n^2 states are numbered l (l + 1) + m."""
 
     table: ShellTable
+    n: int
     unit_mev: float  # of the table's momenta
-    sublevels: Ints  # of the table, for each state
-    is_mirrored: Ints  # 1 for each state with m < 0
-    stretch: Floats | None  # of k along the flight, for each state of a scaled shell
     log_q: Floats  # the middles of the steps, in the table's unit
     kick_shares: Floats  # running, (sublevel, ridge and step)
-    rates_per_cm: Floats  # of each state's breakup, at beta = 1
+    sublevel_rates_per_cm: Floats  # of the breakup, at beta = 1
+
+    @property
+    def rates_per_cm(self) -> Floats:
+        """Of each state's breakup, at beta = 1."""
+        return self.sublevel_rates_per_cm[self._in_table(np.arange(self.n**2))[0]]
 
     def choose_states(self, states: Ints, draws: Draws) -> Ints:
         """One of `states` for each atom, by their cross sections."""
@@ -96,21 +111,38 @@ class PairSampler:
 
     def sample(self, states: Ints, draws: Draws) -> tuple[Floats, Floats]:
         """k with shape (3, atom), and the kick with shape (2, atom), in MeV/c with z along the flight."""
-        sublevels = self.sublevels[states]
+        return _pairs_after(self.kicks(states, draws), self.table, draws)
+
+    def kicks(self, states: Ints, draws: Draws) -> Kicks:
+        sublevels, stretch, mirror = self._in_table(states)
         ridge, step = np.divmod(
             choose_columns(self.kick_shares, sublevels, draws.uniform(1)), len(self.log_q)
         )
         log_q = self.log_q[step] + _STEP * (draws.uniform(2) - 0.5)
-        k = self.unit_mev * self.table.sample(sublevels, ridge, log_q, draws.branch(0))
-        x, y, z = k if self.stretch is None else tilted(k, self.stretch[states])
-        y *= 1 - 2 * self.is_mirrored[states]
+        return Kicks(sublevels, ridge, log_q, np.full(len(states), self.unit_mev), stretch, mirror)
 
-        turn = 2 * np.pi * draws.uniform(3)
-        cosine, sine, q = np.cos(turn), np.sin(turn), self.unit_mev * np.exp(log_q)
-        return np.array([x * cosine - y * sine, x * sine + y * cosine, z]), np.array([q * cosine, q * sine])
+    def _in_table(self, states: Ints) -> tuple[Ints, Floats, Ints]:
+        """The sublevel, the stretch and the mirror of each state."""
+        l = np.sqrt(states).astype(int)
+        m = states - l * (l + 1)
+        if self.n == self.table.grid.n:
+            return sublevel(l, m), np.ones(len(l)), 1 - 2 * (m < 0)
+        similar = similar_states(l, m, self.table.grid.n / self.n)
+        stretch = np.sqrt(mean_cosine_squared(l, m) / mean_cosine_squared(*similar))
+        return sublevel(*similar), stretch, 1 - 2 * (m < 0)
 
 
-@lru_cache(maxsize=128)
+def _pairs_after(kicks: Kicks, table: ShellTable, draws: Draws) -> tuple[Floats, Floats]:
+    k = kicks.unit_mev * table.sample(kicks.sublevel, kicks.ridge, kicks.log_q, draws.branch(0))
+    scaled = np.flatnonzero(kicks.stretch != 1)
+    k[:, scaled] = tilted(k[:, scaled], kicks.stretch[scaled])
+    x, y, z = k[0], k[1] * kicks.mirror, k[2]
+    turn = 2 * np.pi * draws.uniform(3)
+    cosine, sine, q = np.cos(turn), np.sin(turn), kicks.unit_mev * np.exp(kicks.log_q)
+    return np.array([x * cosine - y * sine, x * sine + y * cosine, z]), np.array([q * cosine, q * sine])
+
+
+@lru_cache(maxsize=512)
 def pair_sampler(
     species: Species, target: Target, n: int, highest_exact: int = HIGHEST_EXACT_SHELL
 ) -> PairSampler:
@@ -119,21 +151,8 @@ def pair_sampler(
     log_q = _kick_steps(target, table.grid, scale)
     rates = table.breakup_factor(log_q) * target.kicks(scale * np.exp(log_q)) * _STEP / 2
     rates = rates.reshape(len(rates), -1)
-
-    l = np.repeat(np.arange(n), 2 * np.arange(n) + 1)
-    m = np.arange(n * n) - l * (l + 1)
-    similar = similar_states(l, m, scale)
-    sublevels = sublevel(*similar)
-    return PairSampler(
-        table,
-        unit_mev=scale * ALPHA * species.reduced_mass_mev,
-        sublevels=sublevels,
-        is_mirrored=(m < 0).astype(int),
-        stretch=None if scale == 1 else np.sqrt(mean_cosine_squared(l, m) / mean_cosine_squared(*similar)),
-        log_q=log_q,
-        kick_shares=cumulative(rates),
-        rates_per_cm=rates.sum(axis=1)[sublevels],
-    )
+    unit_mev = scale * ALPHA * species.reduced_mass_mev
+    return PairSampler(table, n, unit_mev, log_q, cumulative(rates), rates.sum(axis=1))
 
 
 def _kick_steps(target: Target, grid: PairGrid, scale: float) -> Floats:
@@ -148,7 +167,6 @@ def _kick_steps(target: Target, grid: PairGrid, scale: float) -> Floats:
     )
 
 
-TOP_SHELL = -1  # as a state: any state of shell n_max, by its cross section
 _ATTEMPTS = 20
 _building = threading.Lock()  # so that threads do not build one table twice
 
@@ -156,8 +174,8 @@ _building = threading.Lock()  # so that threads do not build one table twice
 class Breakups:
     """Draws the pairs of one kind of atom, and the targets of a stack's layers."""
 
-    def __init__(self, species: Species, n_max: int, targets: Sequence[Target]) -> None:
-        self._species, self._n_max = species, n_max
+    def __init__(self, species: Species, targets: Sequence[Target]) -> None:
+        self._species = species
         places = {target: place for place, target in enumerate(dict.fromkeys(targets))}
         self._targets = list(places)
         self._target_of_layer = np.array([places[target] for target in targets], dtype=int)
@@ -185,22 +203,27 @@ class Breakups:
 
     def _pairs(self, state: Ints, layer: Ints, draws: Draws) -> tuple[Floats, Floats]:
         k, kick = np.empty((3, len(state))), np.zeros((2, len(state)))
-        shell = quantum_numbers(self._n_max)[0][state]  # TOP_SHELL reads the last state's
-        for label, atoms in groups(self._target_of_layer[layer] * self._n_max + shell - 1):
-            target, n = self._targets[label // self._n_max], label % self._n_max + 1
-            if not target.elements:
-                k[:, atoms] = self._after_tunnelling(n, draws[atoms])
+        n, l, m = state_at(state)
+        target = self._target_of_layer[layer]
+        is_in_vacuum = np.array([not one.elements for one in self._targets])[target]
+        # All that read one table go together: drawing from it has a high fixed cost.
+        for table_n, atoms in groups(np.where(is_in_vacuum, 0, np.minimum(n, HIGHEST_EXACT_SHELL))):
+            if table_n == 0:
+                k[:, atoms] = self._after_tunnelling(n[atoms], draws[atoms])
                 continue
-            with _building:
-                sampler = pair_sampler(self._species, target, n)
-            within_shell = state[atoms] - state_count(n - 1)
-            is_open = state[atoms] == TOP_SHELL
-            within_shell[is_open] = sampler.choose_states(np.arange(n * n), draws[atoms[is_open]])
+            found, order = [], []
+            for number, of_target in groups(target[atoms]):
+                for shell, own in groups(n[atoms[of_target]]):
+                    with _building:
+                        sampler = pair_sampler(self._species, self._targets[number], shell)
+                    order.append(rows := atoms[of_target[own]])
+                    found.append(sampler.kicks(l[rows] * (l[rows] + 1) + m[rows], draws[rows]))
+            rows, kicks = np.concatenate(order), Kicks._make(map(np.concatenate, zip(*found, strict=True)))
             with single_threaded_blas():
-                k[:, atoms], kick[:, atoms] = sampler.sample(within_shell, draws[atoms])
+                k[:, rows], kick[:, rows] = _pairs_after(kicks, sampler.table, draws[rows])
         return k, kick
 
-    def _after_tunnelling(self, n: int, draws: Draws) -> Floats:
+    def _after_tunnelling(self, n: Ints, draws: Draws) -> Floats:
         """A field E frees a pair with a Gaussian k, of variance n E / 2 across the field in atomic units.
 
         This takes that width in all three directions, at the field n^4 E = 0.1 where a shell ionises.

@@ -23,17 +23,22 @@ class Draws:
 
     def branch(self, number: int) -> Self:
         """Streams that are independent of these, and of every other branch."""
-        return type(self)(self._bits(2**32 + number))
+        return type(self)(self.bits(2**32 + number))
+
+    def after(self, steps: Ints) -> Self:
+        """A branch whose number differs from atom to atom."""
+        return type(self)(mix(self.keys ^ mix(steps.astype(np.uint64))))
 
     def uniform(self, number: int) -> Floats:
         """One draw for each atom, strictly between 0 and 1."""
-        return uniform(self._bits(number))
+        return uniform(self.bits(number))
 
     def uniforms(self, number: int, count: int) -> Floats:
         """The draws from `number` on, with shape (count, atom)."""
         return np.array([self.uniform(number + offset) for offset in range(count)])
 
-    def _bits(self, number: int) -> Ints:
+    def bits(self, number: int) -> Ints:
+        """The 64 bits of a draw."""
         return mix(self.keys + draw_offset(number + 1))
 
 

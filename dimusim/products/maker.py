@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dimusim.atom.species import Species
-from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED
-from dimusim.products.breakups import TOP_SHELL, Breakups, Target
+from dimusim.model.outcomes import CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED
+from dimusim.products.breakups import Breakups, Target
 from dimusim.products.decays import (
     Mode,
     decay_modes,
@@ -51,9 +51,9 @@ class ProductMaker:
     Raises InputError if the atom's particles, or what they decay into, are unknown.
     """
 
-    def __init__(self, species: Species, n_max: int, targets: Sequence[Target]) -> None:
+    def __init__(self, species: Species, targets: Sequence[Target]) -> None:
         self._species, self._pdg_ids = species, require_particles(species)
-        self._breakups = Breakups(species, n_max, targets)
+        self._breakups = Breakups(species, targets)
 
     def make(
         self, sink: Ints, state: Ints, layer: Ints, is_para: Flags, momentum_mev: Floats, keys: Ints
@@ -67,11 +67,10 @@ class ProductMaker:
         kick, k = np.zeros((2, len(sink), 3))
         particles: list[_Particles] = []
 
-        if len(atoms := np.flatnonzero((sink == IONIZED) | (sink == ABOVE_N_MAX))):
-            states = np.where(sink[atoms] == ABOVE_N_MAX, TOP_SHELL, state[atoms].astype(int))
+        if len(atoms := np.flatnonzero(sink == IONIZED)):
             before = momentum.take(atoms, axis=1)
             own_k, own_kick = self._breakups.sample(
-                states, layer[atoms], np.sqrt(dot(before, before)), draws[atoms]
+                state[atoms], layer[atoms], np.sqrt(dot(before, before)), draws[atoms]
             )
             axes = axes_along(before)
             given = from_axes(own_kick, axes)

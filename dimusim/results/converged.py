@@ -58,7 +58,10 @@ class ConvergedYields(YieldsByKey[Floats]):
         return 0 * raw if name == "above_n_max" else self._exact["breakup"] if name == "breakup" else raw
 
     def error(self, key: object) -> Floats:
-        """The error from truncation alone. It covers the true limit in 95 % of cases or more."""
+        """The numerical error: of the truncation in n, and of the integral over a spectrum.
+
+        It covers the true limit in about 9 cases of 10. docs/validation.md has the measured shares.
+        """
         value, name = self[key], _name_in_the_limit(key)
         if name == "above_n_max":
             return 0 * value
@@ -91,18 +94,43 @@ class ConvergedYields(YieldsByKey[Floats]):
             chosen = keys.select(key, self._n_max)
             is_state = chosen.is_population and len(chosen.indices) == 1
             return gain * (shares.states if is_state else shares.parts)
-        # If a share f = exp(-rate x) of them has this outcome, a relative error e in the rate changes it by
-        # e f ln(1/f). So a outcome that nearly all have is certain, and a rare one is not.
-        share = np.clip(gain / np.maximum(self._lost(), 1e-300), _RAREST_OUTCOME, 1)
-        sensitivity = -np.log(share) * (_ANNIHILATION_FACTOR if name == "annihilated" else 1)
-        if name == "constituent_decay":
-            sensitivity = np.minimum(sensitivity, 1 + share / _SLOW_DECAY)
-        return shares.sums * gain * sensitivity
+        if not self._by_layer:
+            return shares.sums * gain * _sensitivity(name, gain, self._lost())
+        present, entering_error = self._above_n_max_by_layer(shares)
+        own = shares.sums * gain * _sensitivity(name, gain, present)
+        return own + entering_error * np.minimum(gain / np.maximum(present, 1e-300), 1)
+
+    def _above_n_max_by_layer(self, shares: ErrorShares) -> tuple[Floats, Floats]:
+        """The atoms in each layer that have been above n_max, and the error of those that enter it."""
+        lost, names = self._exact["above_n_max"], ("ionized", "annihilated", "constituent_decay")
+        ended = {name: np.maximum(self[name] - self._exact[name], 0) for name in names}
+        all_ended = np.sum(list(ended.values()), axis=0)
+        leaving = np.maximum(np.cumsum(lost - all_ended, axis=1), 0)
+        present = np.maximum(leaving + all_ended, 1e-300)
+        weight = 1 + (_ANNIHILATION_FACTOR - 1) * ended["annihilated"] / np.maximum(all_ended, 1e-300)
+        added = shares.sums * weight * leaving * _sensitivity("survived", leaving, present)
+        error = np.zeros(lost.shape)
+        for layer in range(lost.shape[1] - 1):
+            error[:, layer + 1] = error[:, layer] * leaving[:, layer] / present[:, layer] + added[:, layer]
+        return present, error
 
     def _lost(self) -> Floats:
         """The atoms that have left n <= n_max. Only they can end differently in the limit."""
         lost = self._exact["above_n_max"]
         return lost.cumsum(axis=1) if self._by_layer else lost
+
+
+def _sensitivity(name: str, gain: Floats, present: Floats) -> Floats:
+    """The relative error of a gain, per relative error of the rates.
+
+    If a share f = exp(-rate x) of the atoms has this outcome, an error e in the rate changes it by
+    e f ln(1/f). So an outcome that nearly all have is certain, and a rare one is not.
+    """
+    share = np.clip(gain / np.maximum(present, 1e-300), _RAREST_OUTCOME, 1)
+    sensitivity = -np.log(share) * (_ANNIHILATION_FACTOR if name == "annihilated" else 1)
+    if name == "constituent_decay":
+        return np.minimum(sensitivity, 1 + share / _SLOW_DECAY)
+    return sensitivity
 
 
 def _name_in_the_limit(key: object) -> str:

@@ -89,8 +89,8 @@ class Propagation:
     def atoms(self) -> dict[str, NDArray[Any]]:
         """Arrays with a row for each atom, in the order of the input.
 
-        - outcome: "survived", "ionized", "above_n_max", "constituent_decay" or "annihilated".
-        - n, l, m: the last state; n is 0 for an atom born above n_max.
+        - outcome: "survived", "ionized", "constituent_decay" or "annihilated"; from 1.1.0 also "above_n_max".
+        - n, l, m: the last state. Far above n_max, one shell stands for its neighbours too.
         - layer: where it ended, counted from 1; 0 before the stack, and one more than the last beyond it.
         - momentum_mev, start_um, end_um [N, 3]: a survivor's end is where it leaves the last face.
         - weight: its event's, times the share of its histories with the kept outcome.
@@ -232,7 +232,9 @@ def propagation_headline(data: Propagation) -> str:
 def propagation_tables(data: Propagation, keys: Sequence[str] | None, rows: int | None) -> list[Table]:
     n_max = propagation_setup(data).physics.n_max
     body = [[key, _estimate(data, key)] for key in chosen_keys(keys, table_keys(n_max))]
-    caption = f"Weighted shares of the atoms (Monte Carlo, n_max = {n_max})"
+    caption = (
+        f"Weighted shares of the atoms (Monte Carlo{f', n_max = {n_max}' * bool(data.yields['above_n_max'])})"
+    )
     return [Table(["yield", "share"], body, caption), _place_table(data, rows)]
 
 
@@ -260,11 +262,11 @@ def _place_table(data: Propagation, rows: int | None) -> Table:
 
 def propagation_notes(data: Propagation) -> list[str]:
     lines, yields = [], data.yields
-    if yields["breakup"] > 0:
+    if yields["above_n_max"] > 0:  # only in a file of format 1
         lines.append(
             f"{100 * yields['above_n_max'] / yields['breakup']:.3g} % of the breakups are above_n_max: "
             f"their pairs are drawn as from n = {propagation_setup(data).physics.n_max}. "
-            "Raise physics.n_max for fewer."
+            "Run it again: dimusim now follows those atoms to their true end."
         )
     atoms, _, total, squares, negative = sums_of(yields).totals
     if squares and total**2 / squares < 0.999 * atoms:

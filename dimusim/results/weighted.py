@@ -100,7 +100,7 @@ def _estimate(yields: WeightedYields, sums: Floats, is_photons: bool = False) ->
 
 
 def _column(key: object, n_max: int) -> int:
-    if keys.plain_key(key) in ("survived", "excited"):  # these also count atoms above n_max
+    if keys.plain_key(key) in ("survived", "excited", "annihilated"):  # these also count atoms above n_max
         return keys.HEADLINE.index(keys.plain_key(key))
     chosen = keys.select(key, n_max)
     return _columns(n_max)[chosen.is_population, *chosen.indices.tolist()]
@@ -124,7 +124,7 @@ class Endings(NamedTuple):
     """How all histories of some atoms ended. The first three are arrays [atom, history]."""
 
     sink: Ints  # -1 for a survivor
-    last_state: Ints  # -1 above n_max
+    last_state: Ints  # it may lie above n_max
     layer: Ints  # from 0; -1 before the stack, and the number of layers beyond it
     photon_atom: Ints  # a row for each X-ray
     photon_counter: Ints
@@ -163,7 +163,8 @@ class _Sums:
 
 class WeightedTally:
     def __init__(self, n_max: int, layers: int, histories: int) -> None:
-        self._first_counter = Channels(n_max).states + 1
+        self._channels = Channels(n_max)
+        self._first_counter = self._channels.states + 1
         self._totals = np.zeros(5)
         self._ends = _Sums(_key_members(n_max), histories, is_exclusive=True)
         self._photons = _Sums(_key_members(n_max), histories, is_exclusive=False)
@@ -172,7 +173,10 @@ class WeightedTally:
     def add(self, endings: Endings, weight: Floats) -> None:
         sink, histories = endings.sink.ravel().astype(np.intp), endings.sink.shape[1]
         atom = np.repeat(np.arange(len(weight)), histories)
-        channel = np.where(sink < 0, endings.last_state.ravel() + 1, self._first_counter + sink)
+        channels = self._channels
+        counter = np.where(sink == channels.high_annihilation, channels.counters, sink)
+        state = np.minimum(endings.last_state.ravel(), channels.states)
+        channel = np.where(sink < 0, state, self._first_counter + counter)
         self._ends.add(atom, channel, weight)
         self._photons.add(
             endings.photon_atom, self._first_counter + endings.photon_counter.astype(np.intp), weight
@@ -193,13 +197,14 @@ class WeightedTally:
 
 @cache
 def _key_members(n_max: int) -> sparse.csr_array:
-    """The channels are: alive above n_max, alive in each state, and the counters."""
+    """The channels are: alive in each state, alive above n_max, the counters, and annihilated above n_max."""
     channels = Channels(n_max)
-    rows = [one.indices + (1 if one.is_population else 1 + channels.states) for one in selections(n_max)]
-    for key in ("survived", "excited"):
-        rows[keys.HEADLINE.index(key)] = np.append(rows[keys.HEADLINE.index(key)], 0)
+    rows = [one.indices + (0 if one.is_population else 1 + channels.states) for one in selections(n_max)]
+    last = 1 + channels.states + channels.counters
+    for key, above in {"survived": channels.states, "excited": channels.states, "annihilated": last}.items():
+        rows[keys.HEADLINE.index(key)] = np.append(rows[keys.HEADLINE.index(key)], above)
     columns = np.repeat(np.arange(len(rows)), [len(one) for one in rows])
-    shape = 1 + channels.states + channels.counters, len(rows)
+    shape = last + 1, len(rows)
     return sparse.csr_array((np.ones(len(columns)), (np.concatenate(rows), columns)), shape)
 
 
