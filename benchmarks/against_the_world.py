@@ -121,6 +121,15 @@ def dirac_nickel():
     table("DIRAC: pionium born in nickel", header, rows)
 
 
+def dirac_pi_k():
+    """DIRAC saw 178 +- 49 pairs from 653 +- 42 atoms. The foil and the momentum are illustrative."""
+    beam = {"atom": "pi-K", "momentum": "6 GeV", "initial": "nS", "produced_in": 1}
+    budget = dimusim.uncertainty_budget(scenario(beam, [{"material": "Ni", "thickness": "108 um"}]))
+    measured, error = 178 / 653, np.hypot(49 / 178, 42 / 653) * 178 / 653
+    cells = f"{measured:.2f} +- {error:.2f}", f"{budget.value[0]:.3f} +- {budget.total[0]:.3f}"
+    table("DIRAC: pi-K born in nickel", ["measured", "dimusim, at the predicted lifetime"], [cells])
+
+
 def dirac_long_lived():
     two_p_to_1s = FreeAtom(PIONIUM, np.inf, np.zeros((2, 2))).rates[2, 0] / seconds_per_um(1)
     print(f"\nPionium's 2P lifetime: {1 / two_p_to_1s:.3e} s")
@@ -192,6 +201,7 @@ if __name__ == "__main__":
     stripping()
     reach_of_binding()
     dirac_nickel()
+    dirac_pi_k()
     dirac_long_lived()
     pionium_corrections()
     rule_of_thumb(sys.argv[1] if len(sys.argv) > 1 else None)

@@ -143,7 +143,7 @@ def print_row(label, numbers):
 
 def main(names, rounds, first_seed, folder):
     print(
-        f"{'':36}yields  covered  miss/error: median  95 %  worst  miss/correction   (target: 95 % covered)"
+        f"{'':36}yields  covered  miss/error: median  95 %  worst  miss/correction   (target: 90 % covered)"
     )
     by_kind = defaultdict(list)
     for name in names:

@@ -6,12 +6,14 @@ alone. So they say the same of the same set-up.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import constants
 
 from dimusim.atom import stark
+from dimusim.atom.level_shifts import fine_structure_ev
 from dimusim.atom.species import ALPHA, ELECTRON_MASS_MEV, Species
 from dimusim.collisions import corrections
 from dimusim.collisions.form_factor_tail import LARGEST_TAIL_SHARE, tail_warning
@@ -21,6 +23,7 @@ from dimusim.exact import solver
 from dimusim.exact.limit import ample_n_max
 from dimusim.matter.composition import Material
 from dimusim.matter.elements import symbol
+from dimusim.model.fine_structure import n_2_in_field
 from dimusim.model.medium import Medium
 from dimusim.model.processes import HBAR_EV_S, seconds_per_um
 from dimusim.model.spectrum import beta_of
@@ -40,6 +43,7 @@ _BEST_MODEL_KEY = f'physics.model = "{BEST_MODEL.name}"'
 
 _FAST_SHARE = 0.9  # the quantile of a spectrum at which interference and fields are judged
 _DEPTH_BINS = 8
+_QUANTILES = 1000
 
 
 class Speeds(NamedTuple):
@@ -48,11 +52,14 @@ class Speeds(NamedTuple):
     slow: float  # for the range of the collision model
     median: float  # for the size of the corrections
     fast: float  # for interference and fields, which grow with the momentum
+    spread: Floats  # evenly spaced quantiles, over which beats average out
 
     @classmethod
     def of(cls, quantile: Callable[[Floats], Floats]) -> Self:
         """From the function that gives the beta gamma below which a share of the atoms lies."""
-        return cls(*quantile(np.array([_SLOW_SHARE, 0.5, _FAST_SHARE])).tolist())
+        slow, median, fast = quantile(np.array([_SLOW_SHARE, 0.5, _FAST_SHARE])).tolist()
+        spread = quantile((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+        return cls(slow, median, fast, spread if np.ptp(spread) else spread[:1])
 
 
 class Verdict(NamedTuple):
@@ -62,11 +69,11 @@ class Verdict(NamedTuple):
 
 def verdict(scenario: Scenario, speeds: Speeds | None = None) -> Verdict:
     """All there is to say about the model, for the scenario's beam or for one of these speeds."""
-    slow, median, fast = speeds or Speeds.of(scenario.beam.spectrum.quantile)
+    slow, median, fast, spread = speeds or Speeds.of(scenario.beam.spectrum.quantile)
     warnings = range_warnings(scenario.with_beta_gamma(slow))
     if scenario.is_coherent:
         try:
-            warnings += _interference_warnings(scenario.with_beta_gamma(fast))
+            warnings += _interference_warnings(scenario.with_beta_gamma(fast), spread)
         except (InputError, SolverError) as error:  # no reason to lose a result, which may be done by now
             warnings.append(f"Whether shells mix or interfere could not be judged: {error}")
     return Verdict(tuple(warnings), tuple(correction_notes(scenario.with_beta_gamma(median))))
@@ -251,14 +258,17 @@ LARGEST_INTERFERING_SHARE = 0.1  # of the excited atoms in a foil
 _SMALLEST_SHARE_OF_BEAM = 1e-6
 
 
-def _interference_warnings(scenario: Scenario) -> list[str]:
-    """Where a field mixes shells, where shells interfere and where the Zeeman term matters, at one speed."""
+def _interference_warnings(scenario: Scenario, spread: Floats) -> list[str]:
+    """Where shells mix or interfere and the Zeeman term matters, at one speed; and where the spin does."""
+    ends_field = dict(spinning_stretches(scenario))
     beta_gamma = float(scenario.beam.spectrum.quantile(np.array([0.5]))[0])
     found = _zeeman_warnings(scenario, beta_gamma)
     for layer, medium, by_shell in _shell_populations(scenario):
         if (field := scenario.layers[layer].field) is not None:
             field_v_m = float(np.linalg.norm(field.seen_by_atom_v_m(beta_gamma)))
             found += shell_mixing(scenario.beam.species, field_v_m, by_shell, layer + 1)
+        if layer in ends_field and by_shell[1:2].sum() > _SMALLEST_SHARE_OF_BEAM:
+            found += _fine_structure(scenario, layer, ends_field[layer], spread)
         if medium.collisions and max(scenario.layers[layer].thickness_um):
             found += _shell_interference(medium, beta_gamma, by_shell, layer + 1)
     return list(worst_of_each(found))
@@ -308,3 +318,39 @@ def _shell_interference(medium: Medium, beta_gamma: float, by_shell: Floats, lay
         "populations, and any yield to that amount, are rough."
     )
     return [RankedWarning(text, "shells interfere", float(affected))]
+
+
+_MOVED_BEAT = 0.03, 0.002  # of the share of 2P, and of the atoms in n = 2
+_JUDGED_POINTS, _JUDGED_FIELDS = 20, 10
+
+
+def spinning_stretches(scenario: Scenario) -> list[tuple[int, Floats]]:
+    """Where a fine structure meets a field: each stretch's last layer, and its path at each scan point."""
+    stretches: dict[tuple[object, bytes], tuple[int, Floats]] = {}
+    for field, run in groupby(enumerate(scenario.layers), lambda pair: pair[1].field):
+        numbers, layers = zip(*run, strict=True)
+        if field is not None and scenario.beam.spin == "ortho" and scenario.physics.n_max > 1:
+            paths_um = sum(np.array(one.thickness_um) * one.path_per_thickness for one in layers)
+            stretches.setdefault((field, np.array(paths_um).tobytes()), (numbers[-1], np.array(paths_um)))
+    return list(stretches.values())[:_JUDGED_FIELDS]
+
+
+def _fine_structure(scenario: Scenario, layer: int, paths_um: Floats, spread: Floats) -> list[str]:
+    atom, field = scenario.beam.free_atom(2), scenario.layers[layer].field
+    assert field is not None
+    terms_ev, paths_um = (
+        fine_structure_ev(atom.species, 2)[:, 1, 1],
+        paths_um[:: -1 - len(paths_um) // _JUDGED_POINTS],
+    )
+    true, ours = (n_2_in_field(atom, field, spread, paths_um, one)[1] for one in (terms_ev, 0 * terms_ev))
+    change = np.abs(true - ours)
+    change *= change > np.maximum(_MOVED_BEAT[0] * np.maximum(true, ours), _MOVED_BEAT[1])
+    if not change.any():
+        return []
+    worst = change.argmax()
+    text = (
+        f"The fine structure, which the model leaves out, moves the beats in the field of layer "
+        f"{layer + 1}. Of the atoms that enter it in 2S, {true[worst]:.3f} leave in 2P, where the model has "
+        f"{ours[worst]:.3f}. `dimusim budget` has a part for that."
+    )
+    return [RankedWarning(text, "fine structure", float(change[worst]))]

@@ -47,11 +47,15 @@ def test_the_total_is_the_sum_in_quadrature(lead):
     assert np.array_equal(budget.parts["screening"], budget.screening)
 
 
-def test_shifts_of_one_sign_are_covered_where_quadrature_falls_short(lead):
-    _, budget = lead
-    shift = abs(budget.full_value - budget.value)[0]
+def test_the_shift_to_the_full_physics_is_shown_apart_with_its_sign(lead):
+    scenario, budget = lead
+    shift = converged(scenario, "breakup", FULL) - budget.value
+    assert_close(budget.shift_to_full_physics, shift, rtol=1e-9)
+    assert shift[0] < 0  # in lead, multi-photon exchange and Salvat's screening both lower the breakup
+    assert f"Known shift to the full physics: {shift[budget.total.argmax()]:+.2e} (-" in budget.summary()
+    # Such shifts add linearly, so the parts in quadrature fall short, and the total needs its padding.
     apart = np.hypot.reduce([budget.parts[name][0] for name in ("truncation", "screening", *CORRECTIONS)])
-    assert apart < shift < np.hypot(apart, budget.parts["corrections together"][0]) < 1.1 * shift
+    assert apart < -shift[0] < budget.total[0] < -1.2 * shift[0]
 
 
 @pytest.mark.slow

@@ -5,8 +5,8 @@ import pytest
 from scipy import constants, stats
 
 import dimusim
-from dimusim.atom.species import DIMUONIUM
-from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED
+from dimusim.atom.states import state_at
+from dimusim.model.outcomes import ABOVE_N_MAX, FIRST_ANNIHILATION, IONIZED, Channels
 from dimusim.model.paths import AHEAD, Stack
 from dimusim.montecarlo import histories, solver
 from dimusim.montecarlo.histories import SourceAtoms, follow
@@ -50,11 +50,15 @@ def test_along_z_the_histories_are_those_of_a_beam():
     tallies, _ = solver.simulate(plan_flight(parsed, gather_tables(parsed)), 20_000, 7, 1, chunks.append)
     (events,) = chunks
     (ours,) = follow(apparatus_of(scenario), source(events.beta_gamma), seed=7)
+    stays = events.sink != ABOVE_N_MAX  # a beam loses the others
     for name in ("sink", "last_state", "layer", "collisions"):
-        assert np.array_equal(getattr(ours, name)[:, 0], getattr(events, name))
-    assert_close(ours.path_um[:, 0], events.position_um, rtol=1e-13)
-    photons = np.zeros_like(tallies.counters[0])
-    np.add.at(photons, (ours.photons.layer, ours.photons.counter), 1)
+        assert np.array_equal(getattr(ours, name)[stays, 0], getattr(events, name)[stays])
+    assert_close(ours.path_um[stays, 0], events.position_um[stays], rtol=1e-13)
+    assert np.all(ours.path_um[~stays, 0] > events.position_um[~stays])
+    photons, found = np.zeros_like(tallies.counters[0]), ours.photons
+    lines = Channels(3).line(state_at(found.upper)[0], state_at(found.lower)[0])
+    is_early = found.path_um <= events.position_um[found.atom]
+    np.add.at(photons, (found.layer[is_early], lines[is_early]), 1)
     assert photons.sum() > 100
     assert np.array_equal(photons[:, -3:], tallies.counters[0, :, -3:])
 
@@ -65,7 +69,9 @@ def test_through_the_bore_is_a_flat_stack_there_and_back(model):
     apparatus = apparatus_of(scenario_of(LAYERS, physics, lifetime="20 ps"), "cylinders", 500.0)
     (ours,) = follow(apparatus, source([4], (-1, 0, 0), (4521, 0, 9)), seed=1, histories=count)
     gap = [("vacuum", "1 mm")]
-    exact = dimusim.run(scenario_of([*gap, *LAYERS[::-1], *gap, *LAYERS], physics, lifetime="20 ps")).exact
+    exact = dimusim.run(
+        scenario_of([*gap, *LAYERS[::-1], *gap, *LAYERS], physics, lifetime="20 ps")
+    ).converged
     faces_um = np.cumsum([0, 1000, 1, 3000, 20, 1000, 20, 3000, 1])
     for key, ends in {
         "ionized": ours.sink == IONIZED,
@@ -95,22 +101,6 @@ def test_an_atom_that_meets_no_matter_flies_until_it_decays(shape, vertex_um, di
     assert set(ours.layer.ravel()) == {layer}
     assert set(ours.sink.ravel()) == {FIRST_ANNIHILATION}
     assert stats.kstest(ours.path_um[0], "expon", (0, 4 * constants.c * 2e-12 * 1e6)).pvalue > 1e-3
-
-
-def test_above_n_max_an_atom_breaks_up_at_the_first_matter_and_never_in_vacuum():
-    layers = [("vacuum", "1 km"), ("Al", "0 um"), ("vacuum", "1 km"), ("Al", "1 um")]
-    scenario, decay_um = scenario_of(layers, {"n_max": 1}, initial="nS"), 4 * constants.c * 1e6
-    decay_um /= DIMUONIUM.constituent_decay_rate_per_s
-    for apparatus, at_the_end in [
-        (apparatus_of(scenario), ABOVE_N_MAX),
-        (apparatus_of(scenario | {"layer": scenario["layer"][:3]}), -1),
-    ]:
-        (ours,) = follow(apparatus, source([4]), seed=3, histories=50_000)
-        sink, path_um = ours.sink[ours.last_state < 0], ours.path_um[ours.last_state < 0]
-        assert set(sink) == {at_the_end, CONSTITUENT_DECAY}
-        assert_close(path_um[sink == at_the_end], 2e9, rtol=1e-15)
-        assert stats.binomtest((sink == at_the_end).sum(), len(sink), np.exp(-2e9 / decay_um)).pvalue > 1e-3
-        assert path_um[sink == CONSTITUENT_DECAY].max() < 2e9
 
 
 @pytest.mark.parametrize("model", ["born", "eikonal"])

@@ -5,15 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import dimusim
 from dimusim.atom.species import DIMUONIUM, HYDROGEN, MUON_MASS_MEV, PI_K, PIONIUM, find_species
+from dimusim.atom.states import state_index
 from dimusim.collisions.setup import Collision
-from dimusim.model import outcomes
 from dimusim.model.outcomes import ABOVE_N_MAX, CONSTITUENT_DECAY, FIRST_ANNIHILATION, IONIZED
-from dimusim.products import maker
 from dimusim.products.breakups import Target
 from dimusim.products.maker import ProductMaker
 from helpers import assert_close
@@ -37,20 +36,14 @@ def make(*arguments, species=DIMUONIUM, **keywords):
 
 def mixed_rows(species, count, size_mev, seed):
     random = np.random.default_rng(seed)
-    sinks = [-1, IONIZED, ABOVE_N_MAX] + [CONSTITUENT_DECAY, FIRST_ANNIHILATION, FIRST_ANNIHILATION + 2] * (
+    sinks = [-1, IONIZED] + [CONSTITUENT_DECAY, FIRST_ANNIHILATION, FIRST_ANNIHILATION + 2] * (
         species != HYDROGEN
     )
     sink, momentum = random.choice(sinks, count), size_mev * random.normal(size=(count, 3))
-    state, layer, is_para = (random.integers(limit, size=count) for limit in (14, 2, 2))
+    state, layer, is_para = (random.integers(limit, size=count) for limit in (2000, 2, 2))
     return rows(sink, momentum, count, state, layer, is_para == 1)
 
 
-def test_the_sinks_are_the_transports():
-    theirs = outcomes.IONIZED, outcomes.ABOVE_N_MAX, outcomes.CONSTITUENT_DECAY, outcomes.FIRST_ANNIHILATION
-    assert theirs == (maker.IONIZED, maker.ABOVE_N_MAX, maker.CONSTITUENT_DECAY, maker.FIRST_ANNIHILATION)
-
-
-@settings(max_examples=15)
 @given(st.sampled_from([DIMUONIUM, PIONIUM, PI_K, HYDROGEN]), st.floats(-4, 8), st.integers(0, 1000))
 def test_four_momentum_and_charge_balance(species, log_beta_gamma, seed):
     from particle.pdgid import charge
@@ -113,12 +106,10 @@ def test_a_hard_kick_goes_to_one_constituent(species):
     assert 0.3 * bohr_mev < np.median(across.min(axis=1)) < 0.8 * bohr_mev
 
 
-def test_an_atom_above_n_max_breaks_up_as_from_the_top_shell():
-    k = make(ABOVE_N_MAX, [0, 900, 0], 50_000, state=np.arange(50_000) % 3 - 1).relative_momentum_mev
-    levels = ("3S", "3P", "3D")
-    weights = np.array([dimusim.ionization_cross_section(level, "Al") for level in levels]) * [1, 3, 5]
-    sizes = np.rint(1e5 * weights / weights.sum())
-    expected = np.vstack([dimusim.sample_breakup(a, "Al", b, 1) for a, b in zip(levels, sizes, strict=True)])
+@pytest.mark.parametrize("state", [(3, 2, -1), (24, 7, 5)])
+def test_a_pair_comes_from_its_own_state_in_any_shell(state):
+    k = make(IONIZED, [0, 900, 0], 50_000, state=state_index(*state)).relative_momentum_mev
+    expected = dimusim.sample_breakup(state, "Al", 100_000, 1)
     assert_close(np.median(np.abs(k), axis=0), np.median(np.abs(expected), axis=0), 0.025)
 
 

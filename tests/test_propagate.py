@@ -36,11 +36,11 @@ def beam(count, momentum=(0, 0, 788)):
 
 def exact(scenario, **beam_keys):
     one_momentum = {name: scenario[name] for name in ("layer", "physics")} | {"monte_carlo": {"atoms": 0}}
-    return dimusim.run(one_momentum | {"beam": {"momentum": "788 MeV"} | beam_keys}).exact
+    return dimusim.run(one_momentum | {"beam": {"momentum": "788 MeV"} | beam_keys}).converged
 
 
 @pytest.mark.parametrize(("atoms", "histories"), [(200_000, 1), (2_000, 100), (1, 200_000)])
-def test_every_key_agrees_with_the_master_equation(atoms, histories):
+def test_every_key_agrees_with_the_converged_yields(atoms, histories):
     initial = {"1S": 0.5, "2S": 0.3, "3D": 0.2}
     scenario = stack(*LAYERS, beam={"initial": initial}, histories=histories)
     weight = np.random.default_rng(1).choice([-0.5, 1, 3], atoms)
@@ -49,7 +49,11 @@ def test_every_key_agrees_with_the_master_equation(atoms, histories):
         exact(scenario, initial=initial),
     )
     pulls = np.array(
-        [(yields[key] - expected[key][0]) / yields.error(key) for key in expected if expected[key] > 1e-3]
+        [
+            (yields[key] - expected[key][0]) / np.hypot(yields.error(key), expected.error(key)[0] / 3)
+            for key in expected
+            if expected[key] > 1e-3
+        ]
     )
     assert len(pulls) > 25
     assert abs(pulls).max() < 4
@@ -95,7 +99,7 @@ def test_errors_match_the_scatter_between_seeds():
 
 @pytest.mark.parametrize(
     ("keep", "outcomes"),
-    [("breakup", {"ionized", "above_n_max"}), ("annihilated", {"annihilated"}), ("survived", {"survived"})],
+    [("breakup", {"ionized"}), ("annihilated", {"annihilated"}), ("survived", {"survived"})],
 )
 def test_keep_gives_an_unbiased_sample(keep, outcomes):
     source = {"momentum_mev": momenta_mev(4000), "weight": 2.0}
@@ -128,10 +132,7 @@ def test_products_balance_their_atoms():
     assert (abs(radius[is_pair] - 2030) < 30 + 1e-9).all()
     assert set(atoms["layer"][is_pair]) == {2}
     assert_close(radius[~ended], 2060, rtol=1e-12)
-    assert 0 in atoms["n"][atoms["outcome"] == "above_n_max"]
-    assert (
-        f"{100 * np.mean(atoms['outcome'][is_pair] == 'above_n_max'):.3g} % of the breakups" in out.summary()
-    )
+    assert atoms["n"][is_pair].max() > 20
 
 
 def test_each_code_has_its_own_spin_and_state():

@@ -57,7 +57,7 @@ def test_in_a_solenoid_each_atom_sees_the_field_of_its_own_velocity():
             "monte_carlo": {"atoms": 0},
         }
         exact, own = (
-            dimusim.run(flat).exact,
+            dimusim.run(flat).converged,
             {name: one[i * count :][:count] for name, one in out.atoms.items()},
         )
         survived = own["outcome"] == "survived"
@@ -112,7 +112,7 @@ def test_other_atoms_meet_the_master_equation_and_leave_their_own_products(
     beam = {"atom": atom, "momentum": "6 GeV"}
     exact = dimusim.run(
         {"beam": beam, "monte_carlo": {"atoms": 0}} | {name: scenario[name] for name in ("layer", "physics")}
-    ).exact
+    ).converged
     for key in ("breakup", "annihilated", "survived"):
         assert abs(out.yields[key] - exact[key][0]) < 4 * out.yields.error(key)
     for outcome, codes in ("ionized", pair), ("annihilated", annihilation):

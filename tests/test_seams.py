@@ -89,7 +89,7 @@ def test_each_atom_flies_its_own_segments(coherence):
     atoms = SourceAtoms(np.arange(count), speed, along_z, np.outer(is_reversed, [1.0, 0, 0]))
     (flown,) = follow(plan_apparatus(scenario, OwnSegments()), atoms, seed=1)
     for rows, order in ((~is_reversed, layers), (is_reversed, layers[::-1])):
-        exact = dimusim.run(stack(*order, initial="2S", **settings)).exact
+        exact = dimusim.run(stack(*order, initial="2S", **settings)).converged
         for key, happened in (("ionized", flown.sink == IONIZED), ("survived", flown.sink == SURVIVED)):
             assert_close(happened[rows].mean(), exact[key], atol=4 * np.sqrt(exact[key][0] / rows.sum()))
 

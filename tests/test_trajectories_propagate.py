@@ -29,7 +29,7 @@ def exact(layers, momentum_mev, tesla, initial):
     beam = {"momentum": f"{momentum_mev} MeV", "initial": initial}
     return dimusim.run(
         {"beam": beam, "layer": rows, "physics": {"n_max": 4}, "monte_carlo": {"atoms": 0}}
-    ).exact
+    ).converged
 
 
 def assert_agrees(yields, expected):

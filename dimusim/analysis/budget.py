@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from dimusim.analysis.variations import Variations, read_base, require_tables
+from dimusim.analysis.input_errors import fine_structure_error, input_error
+from dimusim.analysis.variations import Observable, Variations, read_base, require_tables
 from dimusim.atom.species import DIMUONIUM, PI_K, PIONIUM, STABLE
 from dimusim.collisions import corrections
 from dimusim.collisions.models import BEST_MODEL, find_model
@@ -17,7 +18,8 @@ from dimusim.collisions.setup import Collision
 from dimusim.inputs.numbers import parse_integer
 from dimusim.matter.screening import CLOSED_FORM_MODELS, SELF_CONSISTENT_MODELS, NamedScreening
 from dimusim.matter.screening_input import ScreeningChoice
-from dimusim.results.budget import LIFETIME, SCREENING, TOGETHER, TRUNCATION, Budget
+from dimusim.model.spectrum import Line
+from dimusim.results.budget import FINE_STRUCTURE, LIFETIME, SCREENING, TOGETHER, TRUNCATION, Budget
 from dimusim.results.converged import ConvergedYields, is_modelled
 from dimusim.results.keys import key_label, select
 from dimusim.results.loading import load_result
@@ -31,22 +33,6 @@ from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError, located
 from dimusim.support.progress import tracked
 from dimusim.validity import relative_change
-
-
-class Observable(NamedTuple):
-    """A yield of the whole stack, or of one layer. It is read from converged or Monte Carlo yields."""
-
-    key: str
-    layer: int | None = None  # counted from 1, with repeated groups written out
-
-    def value(self, yields: Any) -> Floats:
-        return yields[self.key] if self.layer is None else yields.layers[self.key][:, self.layer - 1]
-
-    def error(self, yields: Any) -> Floats:
-        return (
-            yields.error(self.key) if self.layer is None else yields.layers.error(self.key)[:, self.layer - 1]
-        )
-
 
 # What the corrections that a scenario leaves out would do to a yield.
 #
@@ -293,7 +279,8 @@ def budget_of(
         SCREENING: np.ptp([by_screening[name] for name in judged], axis=0),
     }
     origins = {
-        TRUNCATION: f"what the model of the shells above n_max = {scenario.physics.n_max} may miss",
+        TRUNCATION: f"what the model of the shells above n_max = {scenario.physics.n_max} may miss"
+        + ", and the spectrum's rule" * (not isinstance(scenario.beam.spectrum, Line)),
         SCREENING: f"the range over {', '.join(judged)}",
     }
 
@@ -305,13 +292,19 @@ def budget_of(
         # Shifts of one sign add linearly, and so reach further than their sum in quadrature.
         covered = sum(part**2 for part in parts.values())
         parts[TOGETHER] = np.sqrt(np.maximum(corrected.reach**2 - covered, 0))
-        origins[TOGETHER] = "what the total still needs to reach the value with all of them"
+        origins[TOGETHER] = "no uncertainty: it pads the total to reach the full physics"
+
+    if (fine_structure := fine_structure_error(scenario, observable, value)) is not None:
+        parts[FINE_STRUCTURE], origins[FINE_STRUCTURE] = (
+            fine_structure,
+            "left out; how far it moves the beats",
+        )
 
     moved = {entry.path: (entry, f"moved by +- {entry.written}") for entry in inputs}
     if "beam.lifetime" not in moved:
         moved = _predicted_lifetime(scenario) | moved
     for name, (entry, origin) in tracked(list(moved.items()), "Inputs"):
-        parts[name], origins[name] = _largest_shift(scenario, entry, observable, value), origin
+        parts[name], origins[name] = input_error(scenario, entry, observable, value), origin
 
     counted = result.monte_carlo
     return Budget(
@@ -370,15 +363,3 @@ def _lifetime_notes(scenario: Scenario, parts: Collection[str]) -> list[str]:
     return (
         [] if scenario.beam.lifetime_s == STABLE or LIFETIME in parts or "beam.lifetime" in parts else [text]
     )
-
-
-def _largest_shift(
-    scenario: Scenario, entry: UncertainInput, observable: Observable, value: Floats
-) -> Floats:
-    """The larger of the two changes, which unlike a slope does not vanish at a yield's maximum."""
-    variations = Variations()
-    shifts = [
-        observable.value(variations.converged(scenario.with_input_moved(entry, sign))) - value
-        for sign in (-1, 1)
-    ]
-    return np.abs(shifts).max(axis=0)

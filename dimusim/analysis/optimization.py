@@ -48,6 +48,8 @@ def _foils(scenario: Scenario) -> list[int]:
 def _default_layers(scenario: Scenario) -> list[int]:
     if scenario.scanned is not None:
         return [scenario.scanned]
+    if len(scenario.layers) == 1:
+        return [0]
     foils = _foils(scenario)
     places = [scenario.layers[i].place for i in foils]
     if len(set(places)) != 1:
@@ -225,7 +227,12 @@ def _candidate(
         search = ScanSearch(yields, *range_um)
     else:
         search = PointSearch(lambda thickness_um: float(yields(np.array([thickness_um]))[0]), *range_um)
+    # Beats last only in vacuum. In matter, collisions damp them within a few.
+    has_beats = scenario.is_coherent and scenario.layers[goal.layers[0]].material.is_vacuum
+    is_resolved = not has_beats or search.resolve_beats(goal.target)
     found = search.maximum() if goal.target is None else search.crossing(goal.target)
+    if not is_resolved:
+        found = found._replace(remark="too many beats to resolve: narrow the range")
     variations.judge(scenario.with_thickness(goal.layers, found.thickness_um))
     materials = [scenario.layers[i].material for i in goal.layers]
     density_g_cm3 = float(np.mean([material.density_g_cm3 for material in materials]))

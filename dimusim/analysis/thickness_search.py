@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.optimize import brentq, minimize_scalar
 
 from dimusim.results.optimum import WINDOW
@@ -14,6 +15,9 @@ from dimusim.support.progress import tracked
 
 _FLAT = 1e-6  # relative differences below this are no maximum
 _NEARLY = 0.99
+_RESOLVED = 1e-3  # of the yield's range
+_INSIDE_A_STEP = np.array([0.19, 0.43, 0.59, 0.82])  # uneven, so that no beat can hide between all of them
+_NEIGHBOURS = 4  # on each side of a step, whose roughness is taken as its own
 
 
 class Found(NamedTuple):
@@ -29,6 +33,7 @@ class Search(ABC):
 
     thickness_um: Floats
     values: Floats
+    _MOST_POINTS: int
 
     @abstractmethod
     def _peak_between(self, thin_um: float, thick_um: float) -> tuple[float, float]:
@@ -37,6 +42,30 @@ class Search(ABC):
     @abstractmethod
     def _crossing_between(self, thin_um: float, thick_um: float, level: float) -> float:
         """The thickness with this yield, which lies between those of the two ends."""
+
+    @abstractmethod
+    def _yields_at(self, thickness_um: Floats) -> Floats:
+        """The yield at some more thicknesses."""
+
+    def resolve_beats(self, target: float | None) -> bool:
+        """Refine the grid wherever the yield may reach the target unseen, or else rise above its highest.
+
+        The thinnest such steps go first. Returns False if the points that it may take were not enough.
+        """
+        while len(self.values) < self._MOST_POINTS:
+            x, y = self.thickness_um, self.values
+            level, margin = y.max() if target is None else target, _hidden_swing(x, y)
+            low, high = np.minimum(y[:-1], y[1:]) - margin, np.maximum(y[:-1], y[1:]) + margin
+            is_open = (low <= level) & (level <= high) & (margin > _RESOLVED * np.ptp(y) + _FLAT * y.max())
+            if target is not None and y.min() <= target <= y.max():
+                is_open[_first_crossing(y, target) + 1 :] = False
+            steps = np.flatnonzero(is_open & (np.diff(x) > _FLAT * x[1:]))[: self._MOST_POINTS // 50]
+            if not len(steps):
+                return True
+            new = (x[steps, None] + np.diff(x)[steps, None] * _INSIDE_A_STEP).ravel()
+            order = np.argsort(x := np.append(x, new))
+            self.thickness_um, self.values = x[order], np.append(y, self._yields_at(new))[order]
+        return False
 
     def maximum(self) -> Found:
         """The highest yield in the range. On a plateau, the least thickness that reaches it to 1e-6."""
@@ -92,11 +121,15 @@ class ScanSearch(Search):
     """For one layer. A scan of it costs little more than one point, so this zooms in by scans."""
 
     _PER_DECADE, _ZOOM_POINTS, _ZOOMS = 20, 81, 2
+    _MOST_POINTS = 20_000
 
     def __init__(self, yields: Callable[[Floats], Floats], thinnest_um: float, thickest_um: float) -> None:
         points = max(self._ZOOM_POINTS, int(self._PER_DECADE * math.log10(thickest_um / thinnest_um)) + 1)
         self._yields, self.thickness_um = yields, np.geomspace(thinnest_um, thickest_um, points)
         self.values = yields(self.thickness_um)
+
+    def _yields_at(self, thickness_um: Floats) -> Floats:
+        return self._yields(thickness_um)
 
     def _peak_between(self, thin_um: float, thick_um: float) -> tuple[float, float]:
         for _ in range(self._ZOOMS):
@@ -124,6 +157,7 @@ class PointSearch(Search):
     """For several layers, which need a solution for each thickness: Brent's methods, in ln thickness."""
 
     _PER_DECADE, _HALVINGS = 2, 2
+    _MOST_POINTS = 500
     _LARGEST_STEP = 0.04  # of the yield's range; the grid is halved where it changes by more
 
     def __init__(self, yield_at: Callable[[float], float], thinnest_um: float, thickest_um: float) -> None:
@@ -136,6 +170,9 @@ class PointSearch(Search):
             self.thickness_um, self.values = x, y = np.array(sorted(known.items())).T
             new = np.sqrt(x[:-1] * x[1:])[np.abs(np.diff(y)) > self._LARGEST_STEP * np.ptp(y)]
 
+    def _yields_at(self, thickness_um: Floats) -> Floats:
+        return np.array([self._yield_at(one) for one in tracked(thickness_um.tolist(), "Thicknesses")])
+
     def _peak_between(self, thin_um: float, thick_um: float) -> tuple[float, float]:
         bounds = math.log(thin_um), math.log(thick_um)
         found = minimize_scalar(lambda x: -self._yield_at(math.exp(x)), bounds=bounds, method="bounded")
@@ -143,6 +180,12 @@ class PointSearch(Search):
 
     def _crossing_between(self, thin_um: float, thick_um: float, level: float) -> float:
         return float(brentq(lambda x: self._yield_at(x) - level, thin_um, thick_um, xtol=1e-9 * thin_um))
+
+
+def _hidden_swing(x: Floats, y: Floats) -> Floats:
+    """How far the yield may stray within each step, judged by how nearby points lie off their chords."""
+    chord = y[:-2] + (y[2:] - y[:-2]) * (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+    return 2 * maximum_filter1d(np.pad(np.abs(y[1:-1] - chord), 1), 2 * _NEIGHBOURS)[1:]
 
 
 def _first_crossing(y: Floats, level: float) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from dimusim.collisions.setup import Collision
 from dimusim.results.converged import ConvergedYields
@@ -11,6 +11,7 @@ from dimusim.scenario.planning import Tables, gather_tables, require_coverage
 from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike, Source, read_source
 from dimusim.simulation import beam_verdict, solve_exactly, source_warnings
+from dimusim.support.arrays import Floats
 from dimusim.support.errors import worst_of_each
 
 
@@ -57,3 +58,18 @@ def require_tables(source: Source, scenario: Scenario) -> None:
     """Refuse a scenario whose named database lacks a table, before any long work."""
     with source.named_in_errors():
         require_coverage(scenario)
+
+
+class Observable(NamedTuple):
+    """A yield of the whole stack, or of one layer. It is read from converged or Monte Carlo yields."""
+
+    key: str
+    layer: int | None = None  # counted from 1, with repeated groups written out
+
+    def value(self, yields: Any) -> Floats:
+        return yields[self.key] if self.layer is None else yields.layers[self.key][:, self.layer - 1]
+
+    def error(self, yields: Any) -> Floats:
+        return (
+            yields.error(self.key) if self.layer is None else yields.layers.error(self.key)[:, self.layer - 1]
+        )

@@ -107,6 +107,8 @@ def fine_structure_ev(species: Species, n_max: int) -> Floats:
     They are positronium's, m alpha^4 C / (4 n^3 (2l + 1)), with m the constituent's mass.
     """
     n, l = np.arange(1, n_max + 1)[:, None], np.arange(1, n_max)
-    c = np.array([-(3 * l - 1) / (l * (2 * l - 1)), -1 / (l * (l + 1)), (3 * l + 4) / ((l + 1) * (2 * l + 3))])
+    c = np.array(
+        [-(3 * l - 1) / (l * (2 * l - 1)), -1 / (l * (l + 1)), (3 * l + 4) / ((l + 1) * (2 * l + 3))]
+    )
     terms = mega * species.masses_mev[0] * ALPHA**4 * c[:, None] / (4 * n**3 * (2 * l + 1)) * (l < n)
     return np.pad(terms, ((0, 0), (0, 0), (1, 0)))

@@ -26,6 +26,13 @@ def main() -> NoReturn:
     # long call into compiled code cannot hold up Ctrl-C.
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, _stop)
+    for word in (
+        "SIGHUP",
+        "SIGQUIT",
+        "SIGXCPU",
+    ):  # unless the system lacks them, or they are ignored, as by nohup
+        if hasattr(signal, word) and signal.getsignal(getattr(signal, word)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, word), _stop)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(100_000)  # searching numba and SciPy for garbage as they load slows short runs

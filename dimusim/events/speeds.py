@@ -38,10 +38,18 @@ class SpeedCounts:
     def speeds(self) -> Speeds:
         """Fields and layers are crossed by the normal part, so that one gives the fast end."""
         whole, normal = (Speeds.of(partial(self._quantile, row)) for row in (0, 1))
-        return whole._replace(fast=max(normal.fast, whole.slow))
+        slowest = min(whole.slow, 1.0)  # atoms along the layers are judged at a speed that the model can take
+        return whole._replace(fast=max(normal.fast, slowest), spread=np.maximum(normal.spread, slowest))
 
     def _quantile(self, row: int, share: Floats) -> Floats:
-        return self.highest[row, np.searchsorted(np.cumsum(self.counts[row]), share * self.counts[row].sum())]
+        """A bin whose slower neighbour is filled too is taken as evenly filled between their values."""
+        counts, below = self.counts[row], np.cumsum(self.counts[row])
+        bins = np.searchsorted(below, share * below[-1])
+        is_inside_spectrum = counts[np.maximum(bins - 1, 0)] > 0
+        rest = (below[bins] - share * below[-1]) / counts[bins] * is_inside_spectrum
+        return self.highest[row, bins] - rest * (
+            self.highest[row, bins] - self.highest[row, np.maximum(bins - 1, 0)]
+        )
 
 
 def sample_verdict(scenario: Scenario, counts: SpeedCounts) -> Verdict:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import zeta
 
+from dimusim.atom.species import PI_K
 from dimusim.exact.high_shells import Levels
 from dimusim.exact.quadrature import Node, Rule
 from dimusim.exact.solver import Solution
@@ -137,8 +138,8 @@ class _LostAtoms:
 
 # The share of a correction for the shells above n_max that is stated as its error.
 #
-# The figures are empirical. They are set so that errors cover at least 95 % of the yields in
-# benchmarks/convergence.py, on its seeds below 1000, and the foil scans in benchmarks/accuracy.py.
+# The figures are empirical: they were set on the seeds below 1000 of benchmarks/convergence.py, and the foil
+# scans of benchmarks/accuracy.py. For each, tests/test_error_model.py has a case that needs it.
 
 
 class ErrorShares(NamedTuple):
@@ -153,9 +154,8 @@ _USUAL = ErrorShares(sums=0.015, parts=0.2, states=0.28)
 # What the model takes only roughly. The largest share that applies is used.
 _BEAM_NOT_IN_S = ErrorShares(0.025, 0.36, 0.42)  # its atoms are not aligned as collisions would leave them
 _COHERENCE = ErrorShares(0.035, 0.3, 0.4)  # the model has none
-_UNEQUAL_MASSES = ErrorShares(0.06, 0.3, 0.4)  # the table is for equal ones; these hold from pi-K on
-_ONE_HEAVY_CONSTITUENT = ErrorShares(0.06, 1.2, 3.5)  # as in hydrogen, where even steps in l are common
-_ASYMMETRY_OF_PI_K = 0.55
+_UNEQUAL_MASSES = _USUAL._replace(sums=0.06)  # the table is for equal ones; this holds from pi-K on
+_ONE_HEAVY_CONSTITUENT = _USUAL._replace(parts=1.2, states=3.5)  # as in hydrogen: l often steps by 2
 # The high shells of an atom as large as hydrogen reach past the target's screening, and all break up alike.
 _LARGE_ATOM_A0, _SUMS_OF_A_LARGE_ATOM = 0.5, 0.008
 _USUAL_N_MAX = 10  # below it, the error of the sums grows as 1/n_max
@@ -167,7 +167,7 @@ def error_shares(flight: Flight) -> ErrorShares:
     weights = {  # how far each case applies, from 0 to 1
         _BEAM_NOT_IN_S: flight.initial[:-1] @ (Basis(n_max).l > 0),
         _COHERENCE: flight.is_coherent,
-        _UNEQUAL_MASSES: min(asymmetry / _ASYMMETRY_OF_PI_K, 1),
+        _UNEQUAL_MASSES: min(asymmetry / np.ptp(PI_K.mass_shares), 1),
         _ONE_HEAVY_CONSTITUENT: asymmetry**4,
     }
     cases = [np.add(_USUAL, weight * np.subtract(case, _USUAL)) for case, weight in weights.items()]

@@ -82,8 +82,10 @@ def parse_switch(value: object) -> bool:
 
 
 def require_range(value: float, bounds: tuple[float, float], what: str, unit: str = "") -> float:
-    if not bounds[0] <= value <= bounds[1]:
-        span = f"{bounds[0]:g} to {bounds[1]:g} {unit}".strip()
-        shown = f"{value:g} {unit}".strip()
+    """The value. One that only the bounds as they are printed allow is moved onto the true bound."""
+    low, high = (float(f"{bound:g}") for bound in bounds)
+    if not (bounds[0] <= value <= bounds[1] or low <= rounded(value) <= high):
+        span = f"{low:g} to {high:g} {unit}".strip()
+        shown = f"{value:.{15 if float(f'{value:g}') in (low, high) else 6}g} {unit}".strip()
         raise InputError(f"{what} is {shown}, out of range. Use a value from {span}.")
-    return value
+    return min(max(value, bounds[0]), bounds[1])

@@ -11,8 +11,10 @@ import functools
 import gc
 import shutil
 import threading
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
@@ -118,18 +120,47 @@ def _dispatcher(function: Callable[..., Any], vectorize: bool) -> Callable[..., 
     except RuntimeError:  # numba cannot write to the folder
         return in_memory
 
+    files = f"*/*.{function.__qualname__}-*.nb[ic]"
+    _remove_unsealed(folder, files)
+    sealed = [0]  # how many signatures
+
     def call(*arguments: Any) -> Any:
         try:
-            return chosen[0](*arguments)
-        except Exception:  # kernels raise nothing, but a damaged entry can raise anything as it loads
+            found = chosen[0](*arguments)
+        except Exception:  # kernels raise nothing, but a damaged entry or a full disk can raise anything
             shutil.rmtree(folder, ignore_errors=True)  # the next run fills it again
             chosen[0] = in_memory
             return in_memory(*arguments)
+        if sealed[0] < len(chosen[0].overloads):
+            sealed[0] = len(chosen[0].overloads)
+            _seal(folder, files)
+        return found
 
     return call
 
 
-def _jit(function: Callable[..., Any], vectorize: bool, cache: bool) -> Callable[..., Any]:
+# numba runs whatever it finds in its files. So each has an empty seal beside it, named by its checksum.
+
+
+def _seal_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.{zlib.crc32(path.read_bytes()):08x}")
+
+
+def _seal(folder: Path, files: str) -> None:
+    with suppress(OSError):
+        for path in folder.glob(files):
+            _seal_of(path).touch()
+
+
+def _remove_unsealed(folder: Path, files: str) -> None:
+    """One that another process has only just written goes too, which costs only time."""
+    for path in folder.glob(files):
+        with suppress(OSError):
+            if not _seal_of(path).exists():
+                path.unlink()
+
+
+def _jit(function: Callable[..., Any], vectorize: bool, cache: bool) -> Any:
     dispatcher = numba.njit(nogil=True, cache=cache, **_OPTIONS)(function)
     return _tuned(dispatcher, vectorize) if _IS_TUNED else dispatcher
 

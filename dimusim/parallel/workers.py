@@ -9,7 +9,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
@@ -37,8 +37,13 @@ def local_pool(count: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
         pool = loky.ProcessPoolExecutor(count, initializer=_start_worker, initargs=(workers_end,))
         try:
             yield pool, lambda: count
-        except BaseException:
+        except BaseException as error:
             pool.shutdown(kill_workers=True)
+            if isinstance(error, BrokenExecutor):
+                raise ChildProcessError(
+                    "a worker process was killed, as happens when memory runs out. Run it again with fewer "
+                    "--workers."
+                ) from None
             raise
         pool.shutdown()
 

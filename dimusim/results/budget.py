@@ -19,6 +19,7 @@ from dimusim.results.keys import plain_key
 from dimusim.support.arrays import Floats
 
 TRUNCATION, SCREENING, TOGETHER, LIFETIME = "truncation", "screening", "corrections together", "lifetime"
+FINE_STRUCTURE = "fine structure"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,8 +32,8 @@ class Budget:
         thickness_um: The scan.
         value: The yield from the master equation, for n_max -> infinity.
         parts: Its uncertainties by name: "truncation", "screening", each correction that is left out,
-            "corrections together", "lifetime", and each path under [uncertainty]. `total` adds them in
-            quadrature.
+            "corrections together", "fine structure" in a field, "lifetime", and each path under
+            [uncertainty]. `total` adds them in quadrature.
         origins: How each part was found, by its name.
         full_value: `value` with every correction; None if none is left out, or one cannot be calculated.
         statistics: One standard deviation of the Monte Carlo's estimate; 0 without atoms. It is no part.
@@ -66,6 +67,11 @@ class Budget:
     def screening(self) -> Floats:
         """The highest minus the lowest value over the models that `origins["screening"]` names."""
         return self.parts[SCREENING]
+
+    @property
+    def shift_to_full_physics(self) -> Floats | None:
+        """`full_value - value`: a known shift with its sign, and no uncertainty. None without it."""
+        return None if self.full_value is None else self.full_value - self.value
 
     @property
     def total(self) -> Floats:
@@ -106,6 +112,7 @@ def budget_blocks(budget: Budget, rows: int | None) -> list[Paragraph]:
     return [
         Heading(budget_headline(budget, point) + ", where the error is largest" * (len(budget.value) > 1)),
         _parts_table(budget, point),
+        *_known_shift(budget, point),
         _scan_table(budget, rows),
         f"{_meaning_of_value(budget)} Statistics is the Monte Carlo's error, not the value's.",
         NOT_IN_ANY_BUDGET,
@@ -141,6 +148,17 @@ def _parts_table(budget: Budget, point: int) -> Table:
     ]
     caption = f"Uncertainty budget of {budget_label(budget)}, per initial atom"
     return Table(["part", "what it is", "size", "of the value"], body, caption, labels=2)
+
+
+def _known_shift(budget: Budget, point: int) -> list[str]:
+    if budget.full_value is None:
+        return []
+    value, full = budget.value[point], budget.full_value[point]
+    share = f" ({100 * (full / value - 1):+.1f} %)" if value else ""
+    return [
+        f"Known shift to the full physics: {full - value:+.2e}{share}, which gives {number(full)}. It is no "
+        'uncertainty, though the total is widened to hold it. To be rid of it, set physics.preset = "full".'
+    ]
 
 
 def _scan_table(budget: Budget, rows: int | None) -> Table:

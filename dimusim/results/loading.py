@@ -113,7 +113,13 @@ def merge(results: Iterable[Result | PathLike], output: PathLike | None = None) 
     Raises:
         InputError: If a run has no atoms, repeats a seed, or has other physics or another version.
     """
-    sources = [results] if isinstance(results, str | os.PathLike | Result) else list(results)
+    sources = list(results) if isinstance(results, Iterable) and not isinstance(results, str) else [results]
+    for number, source in enumerate(sources, 1):
+        if not isinstance(source, str | os.PathLike | Result):
+            raise InputError(
+                f"result {number}: is a {type(source).__name__}, and only those of `run` can be merged. "
+                "To add up events, give all their files to one `propagate`."
+            )
     if len(sources) < 2:
         raise InputError(f"merging needs two or more results, and got {len(sources)}. Give a list of them.")
     if output is not None:

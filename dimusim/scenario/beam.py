@@ -100,6 +100,12 @@ class LevelShifts:
     given_ev: Mapping[tuple[int, int], float] = field(default_factory=dict)  # by (n, l)
     others: str | None = "computed"  # or "none"; None if a table of shifts does not say, which means "none"
 
+    @classmethod
+    def of_every_level(cls, shifts_ev: Floats) -> Self:
+        """From an array [n - 1, l]."""
+        levels = [(n, l) for n in range(1, len(shifts_ev) + 1) for l in range(n)]
+        return cls({(n, l): float(shifts_ev[n - 1, l]) for n, l in levels}, "none")
+
     @property
     def zeroes_others_unasked(self) -> bool:
         return self.others is None

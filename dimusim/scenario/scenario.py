@@ -113,9 +113,9 @@ class Scenario:
         physics = self.physics.model_copy(update=values)
         return replace(self, physics=physics, beam=self.beam.with_n_max(physics.n_max), database=None)
 
-    def with_input_moved(self, entry: UncertainInput, sign: int) -> Self:
-        """A copy with one input moved up (+1) or down (-1) by its uncertainty."""
-        beam, layers = entry.apply(sign, self.beam, self.layers, self.physics.n_max)
+    def with_input_moved(self, entry: UncertainInput, sigmas: float) -> Self:
+        """A copy with one input moved by so many of its standard deviations."""
+        beam, layers = entry.apply(sigmas, self.beam, self.layers, self.physics.n_max)
         # A named database need not hold the tables of another velocity.
         database = self.database if beam.spectrum is self.beam.spectrum else None
         return replace(self, beam=beam, layers=layers, database=database, uncertainty=())

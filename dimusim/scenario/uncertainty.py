@@ -43,22 +43,22 @@ class UncertainInput:
     keeps_mass: bool = False
     """Whether a change of density leaves the mass per area as it is, and not the length."""
 
-    def moved(self, value: Any, sign: int) -> Any:
-        """A number or an array, moved up (+1) or down (-1)."""
-        return value + sign * self.size * (value if self.is_relative else 1)
+    def moved(self, value: Any, sigmas: float) -> Any:
+        """A number or an array, moved by so many standard deviations."""
+        return value + sigmas * self.size * (value if self.is_relative else 1)
 
     def apply(
-        self, sign: int, beam: Beam, layers: Sequence[Layer], n_max: int
+        self, sigmas: float, beam: Beam, layers: Sequence[Layer], n_max: int
     ) -> tuple[Beam, tuple[Layer, ...]]:
         """The beam and layers to solve. Raises InputError if the input is absent, or leaves its range."""
         if self.layers:
-            moved = {i: _moved_layer(self, sign, layers[i]) for i in self.layers}
+            moved = {i: _moved_layer(self, sigmas, layers[i]) for i in self.layers}
         elif self.key == "angle":
-            moved = {i: _tilted(self, sign, one) for i, one in enumerate(layers) if not one.has_own_angle}
+            moved = {i: _tilted(self, sigmas, one) for i, one in enumerate(layers) if not one.has_own_angle}
             if not moved:
                 raise InputError("every layer has an angle of its own. Name that, as in layer.1.angle.")
         else:
-            return _moved_beam(self, sign, beam, n_max), tuple(layers)
+            return _moved_beam(self, sigmas, beam, n_max), tuple(layers)
         return beam, tuple(moved.get(i, layer) for i, layer in enumerate(layers))
 
 
@@ -71,35 +71,34 @@ def _within(value: float, bounds: tuple[float, float], unit: str = "") -> float:
     return value
 
 
-def _moved_beam(entry: UncertainInput, sign: int, beam: Beam, n_max: int) -> Beam:
+def _moved_beam(entry: UncertainInput, sigmas: float, beam: Beam, n_max: int) -> Beam:
     if entry.key == "lifetime":
         beam.species.require_annihilation()
         if beam.lifetime_s == STABLE:
             raise InputError("the atom has no lifetime. Give one under [beam].")
-        lifetime_s = entry.moved(beam.lifetime_s, sign)
+        lifetime_s = entry.moved(beam.lifetime_s, sigmas)
         if lifetime_s <= 0:
             raise InputError("it is not less than the lifetime itself. Give a smaller uncertainty.")
         levels = {n: own_s * lifetime_s / beam.lifetime_s for n, own_s in beam.level_lifetimes_s.items()}
         return replace(beam, lifetime_s=lifetime_s, level_lifetimes_s=levels)
     if entry.key == "level_shifts":
-        shifts = entry.moved(beam.level_shifts.values_ev(beam.species, beam.spin, n_max), sign)
-        by_level = {(n, l): float(shifts[n - 1, l]) for n in range(1, n_max + 1) for l in range(n)}
-        return replace(beam, level_shifts=LevelShifts(by_level, "none"))
+        shifts = entry.moved(beam.level_shifts.values_ev(beam.species, beam.spin, n_max), sigmas)
+        return replace(beam, level_shifts=LevelShifts.of_every_level(shifts))
     if not beam.has_momentum:
         raise InputError("the beam has no momentum. Give one under [beam], or remove this entry.")
-    return replace(beam, spectrum=_moved_spectrum(entry, sign, beam.spectrum, beam.species.mass_mev))
+    return replace(beam, spectrum=_moved_spectrum(entry, sigmas, beam.spectrum, beam.species.mass_mev))
 
 
-def _moved_spectrum(entry: UncertainInput, sign: int, spectrum: Spectrum, mass_mev: float) -> Spectrum:
+def _moved_spectrum(entry: UncertainInput, sigmas: float, spectrum: Spectrum, mass_mev: float) -> Spectrum:
     """A spectrum is scaled as a whole by a relative uncertainty, and shifted by an absolute one."""
     variable, _, part = entry.key.partition(".")
 
     def moved(beta_gamma: Any) -> Any:
         if variable in ("momentum", "beta_gamma"):
             unit = mass_mev if variable == "momentum" else 1.0
-            return entry.moved(beta_gamma * unit, sign) / unit
+            return entry.moved(beta_gamma * unit, sigmas) / unit
         above_rest = beta_gamma**2 / (np.hypot(1, beta_gamma) + 1) * (1 if variable == "gamma" else mass_mev)
-        value = entry.moved(rest_value(variable, mass_mev) + above_rest, sign)
+        value = entry.moved(rest_value(variable, mass_mev) + above_rest, sigmas)
         return momentum_mev(value, variable, mass_mev) / mass_mev
 
     def allowed(beta_gamma: float) -> float:
@@ -132,51 +131,51 @@ def _moved_spectrum(entry: UncertainInput, sign: int, spectrum: Spectrum, mass_m
     raise InputError(f"the beam's momentum has no {part!r}. Use the path beam.momentum.")
 
 
-def _moved_layer(entry: UncertainInput, sign: int, layer: Layer) -> Layer:
+def _moved_layer(entry: UncertainInput, sigmas: float, layer: Layer) -> Layer:
     if entry.key == "thickness":
-        return _thickened(entry, sign, layer)
+        return _thickened(entry, sigmas, layer)
     if entry.key == "angle":
-        return _tilted(entry, sign, layer)
+        return _tilted(entry, sigmas, layer)
     if entry.key.endswith("_field"):
-        return replace(layer, field=_moved_field(entry, sign, layer.field))
+        return replace(layer, field=_moved_field(entry, sigmas, layer.field))
     if layer.material.is_vacuum:
         raise InputError(f"vacuum has no {entry.key}. Name another layer.")
-    factor = _density_factor(entry, sign, layer)
+    factor = _density_factor(entry, sigmas, layer)
     density = _within(factor * layer.material.density_g_cm3, limits.DENSITY_G_CM3, "g/cm3")
     thickness_um = tuple(um / factor for um in layer.thickness_um) if entry.keeps_mass else layer.thickness_um
     return replace(layer, material=replace(layer.material, density_g_cm3=density), thickness_um=thickness_um)
 
 
-def _thickened(entry: UncertainInput, sign: int, layer: Layer) -> Layer:
+def _thickened(entry: UncertainInput, sigmas: float, layer: Layer) -> Layer:
     """Every point of a scan moves. One that is thinner than its uncertainty stops at 0."""
     if not entry.is_relative:  # a mass per area is another length in each material
         entry = replace(entry, size=parse_thickness(entry.written, layer.material)[0])
-    return replace(layer, thickness_um=tuple(max(entry.moved(um, sign), 0.0) for um in layer.thickness_um))
+    return replace(layer, thickness_um=tuple(max(entry.moved(um, sigmas), 0.0) for um in layer.thickness_um))
 
 
-def _tilted(entry: UncertainInput, sign: int, layer: Layer) -> Layer:
+def _tilted(entry: UncertainInput, sigmas: float, layer: Layer) -> Layer:
     if entry.is_relative and entry.size and not layer.angle_deg:
         raise InputError('the angle is 0, and so is any share of it. Give an angle, such as "1 deg".')
-    return replace(layer, angle_deg=_within(entry.moved(layer.angle_deg, sign), limits.ANGLE_DEG, "deg"))
+    return replace(layer, angle_deg=_within(entry.moved(layer.angle_deg, sigmas), limits.ANGLE_DEG, "deg"))
 
 
-def _moved_field(entry: UncertainInput, sign: int, field: Field | None) -> Field:
+def _moved_field(entry: UncertainInput, sigmas: float, field: Field | None) -> Field:
     """The field with its strength moved, and its direction kept."""
     is_magnetic = entry.key == "magnetic_field"
     if field is None or not any(vector := field.magnetic_t if is_magnetic else field.electric_v_m):
         raise InputError(f"the layer has no {entry.key.replace('_', ' ')}. Give one, or remove this entry.")
     strength = math.hypot(*vector)
     largest, unit = (limits.MAGNETIC_FIELD_T, "T") if is_magnetic else (limits.ELECTRIC_FIELD_V_M, "V/m")
-    factor = entry.moved(strength, sign) / strength
+    factor = entry.moved(strength, sigmas) / strength
     x, y, z = (_within(factor * component, (-largest, largest), unit) for component in vector)
     return replace(field, magnetic_t=(x, y, z)) if is_magnetic else replace(field, electric_v_m=(x, y, z))
 
 
-def _density_factor(entry: UncertainInput, sign: int, layer: Layer) -> float:
+def _density_factor(entry: UncertainInput, sigmas: float, layer: Layer) -> float:
     """That of a gas goes as pressure / temperature."""
     density = layer.material.density_g_cm3
     if entry.key == "density":
-        return entry.moved(density, sign) / density
+        return entry.moved(density, sigmas) / density
     if not layer.gas_input and not _is_gas_at_room_conditions(layer):
         raise InputError(
             f"the density of {layer.material.name} does not come from a pressure and a temperature. "
@@ -185,9 +184,9 @@ def _density_factor(entry: UncertainInput, sign: int, layer: Layer) -> float:
     stated = dict(layer.gas_input)
     if entry.key == "pressure":
         pressure = parse_quantity(stated["pressure"], PRESSURE) if "pressure" in stated else atm
-        return _within(entry.moved(pressure, sign), limits.PRESSURE_PA, "Pa") / pressure
+        return _within(entry.moved(pressure, sigmas), limits.PRESSURE_PA, "Pa") / pressure
     temperature = parse_temperature(stated["temperature"]) if "temperature" in stated else ROOM_TEMPERATURE_K
-    return temperature / _within(entry.moved(temperature, sign), limits.TEMPERATURE_K, "K")
+    return temperature / _within(entry.moved(temperature, sigmas), limits.TEMPERATURE_K, "K")
 
 
 def _is_gas_at_room_conditions(layer: Layer) -> bool:

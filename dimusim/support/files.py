@@ -1,6 +1,8 @@
 """Paths, and writing a file so that it is either whole or absent."""
 
+import errno
 import os
+import re
 import secrets
 import shutil
 import stat
@@ -17,7 +19,28 @@ _ANYONE_WRITES = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 _unfinished: set[Path] = set()
 
 
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+class NoRoomError(OSError):
+    """A disk or a quota is full, or a file has reached its limit."""
+
+    def __str__(self) -> str:
+        return f"{self.filename}: could not be written ({self.strerror}). Make room, or choose another disk."
+
+
+def _lack_of_room(error: BaseException | None) -> int | None:
+    """The system's number for it, if that caused the error. HDF5 gives it only within a message."""
+    while error is not None:
+        stated = re.search(r"errno = (\d+)", str(error))
+        if (number := int(stated[1]) if stated else getattr(error, "errno", None)) in _NO_ROOM:
+            return number
+        error = error.__context__
+    return None
+
+
 def require_file(path: Path) -> None:
+    _require_no_loop(path)
     if path.is_dir():
         raise InputError(f"{path}: is a folder. Name a file.")
     if not path.exists():
@@ -31,12 +54,15 @@ def require_writable(path: PathLike, *inputs: PathLike | None) -> Path:
     """Find out before any long work that `path` cannot be written, or would replace one of the `inputs`."""
     path = Path(path).expanduser()
     try:
+        _require_no_loop(path)
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is a folder or a device. Name a file for the output.")
-        if any(source is not None and Path(source).resolve() == path.resolve() for source in inputs):
+        if any(
+            source is not None and os.path.realpath(source) == os.path.realpath(path) for source in inputs
+        ):
             raise InputError(f"{path}: is an input of this command and would be lost. Choose another name.")
         _require_unprotected(path)
-        probe = _temporary_name(path)
+        probe = _temporary_name(path.resolve())
         probe.touch()
         probe.unlink()
     except OSError as error:
@@ -44,6 +70,16 @@ def require_writable(path: PathLike, *inputs: PathLike | None) -> Path:
             f"{path}: cannot be written ({error.strerror}). Create its folder, or choose another place."
         ) from None
     return path
+
+
+def _require_no_loop(path: Path) -> None:
+    try:
+        path.stat()
+    except OSError as error:
+        if error.errno == errno.ELOOP:
+            raise InputError(
+                f"{path}: is a loop of links. Remove the link, or choose another name."
+            ) from None
 
 
 def _require_unprotected(path: Path) -> None:
@@ -66,6 +102,10 @@ def replacing(path: Path) -> Iterator[Path]:
         with suppress(OSError):  # a private file stays private
             temporary.chmod(stat.S_IMODE(path.stat().st_mode))
         temporary.replace(path)
+    except Exception as error:
+        if (number := _lack_of_room(error)) is None:
+            raise
+        raise NoRoomError(number, os.strerror(number), str(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
         _unfinished.discard(temporary)

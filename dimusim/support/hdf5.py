@@ -27,7 +27,11 @@ _LAYOUT = ("v110", "v110")
 @contextmanager
 def writing(path: Path, kind: str) -> Iterator[h5py.File]:
     """A new file, which takes the name `path` only when it is complete."""
-    with replacing(path) as temporary, h5py.File(temporary, "w", libver=_LAYOUT, locking=False) as file:
+    # With a cache of chunks, a full disk would strike as a dataset is freed, which HDF5 does not survive.
+    with (
+        replacing(path) as temporary,
+        h5py.File(temporary, "w", libver=_LAYOUT, locking=False, rdcc_nbytes=0) as file,
+    ):
         file.attrs["file_type"] = f"dimusim {kind}"
         file.attrs["format_version"] = FORMAT_VERSIONS[kind]
         file.attrs["code_version"] = __version__
