@@ -1,5 +1,8 @@
 """Small event files for the tests. HepMC ones are written by pyhepmc, Les Houches ones as generators do."""
 
+from pathlib import Path
+from xml.etree import ElementTree
+
 import numpy as np
 import pyhepmc
 
@@ -138,6 +141,12 @@ def lhe_events(count, *, is_decayed=False, meson_lifetime_mm=0.0):
         lines.append(lhe_line(111, 2, (1, 2), -2 * momentum, 0.135))
         lines += [lhe_line(22, 1, (len(lines),) * 2, -momentum, 0)] * 2
         yield lhe_event(lines, (-1) ** (i % 5 == 0))
+
+
+def lhe_as_xml(path):
+    """Up to its closing tag: some generators write more after that."""
+    text = Path(path).read_bytes()
+    return ElementTree.fromstring(text[: text.index(b"</LesHouchesEvents>")] + b"</LesHouchesEvents>")
 
 
 def write_lhe(path, events):

@@ -73,10 +73,13 @@ def assert_lhe_holds(path, out, has_start=True):
     atoms, products, kept = out.atoms, out.products, np.flatnonzero(out.atoms["weight"])
     events = list(pylhe.LHEFile.fromfile(path).events)
     assert len(events) == len(kept)
+    to_pb = 1.0  # with `keep` or from HepMC, the mean weight becomes the cross section
+    if out.sample.cross_section_pb and out.keep != "all":
+        to_pb = out.sample.cross_section_pb * len(kept) / out.sample.sum_of_weights
     for row, event in zip(kept, events, strict=True):
         index, atom = [(i, p) for i, p in enumerate(event.particles, 1) if p.id == ATOM][-1]
         children, own = [p for p in event.particles if p.mother1 == index], products["atom"] == row
-        assert_close(event.eventinfo.weight, atoms["weight"][row], rtol=1e-15)
+        assert_close(event.eventinfo.weight, to_pb * atoms["weight"][row], rtol=1e-14)
         assert ([p.id for p in children], atom.status) == (list(products["pdg_id"][own]), 1 + own.any())
         written = np.reshape([[p.px, p.py, p.pz, p.e] for p in children], (-1, 4))
         assert_close(1e3 * written, products["four_momentum_mev"][own], rtol=1e-15)

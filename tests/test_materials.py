@@ -264,3 +264,24 @@ def test_a_zero_for_an_oxygen_never_passes(metal, count, oxygens):
     assert set(shares(f"{metal}{count}O{oxygens}")) == {metal, "O"}
     with pytest.raises(dimusim.InputError, match=f"write '{metal}{count}O{oxygens}'"):
         find_composition(f"{metal}{count}0{oxygens}")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("CuSO4.5H2O", "write 'CuSO4(H2O)5'"),
+        ("Al2O3.2SiO2", "write 'Al2O3(SiO2)2'"),
+        ("SF5", "optical glass"),
+        ("BK7", "grade"),
+        ("C110", "If it is a grade or a trade name"),
+        ("C706", "If it is a grade or a trade name"),
+    ],
+)
+def test_hydrates_glasses_and_grades_are_not_taken_for_formulas(text, words):
+    with pytest.raises(dimusim.InputError) as caught:
+        find_composition(text)
+    assert words in str(caught.value)
+
+
+def test_a_hydrate_with_its_own_dot_is_certain():
+    assert find_composition("CuSO4·5H2O").nuclides == find_composition("CuSO4(H2O)5").nuclides

@@ -1,6 +1,7 @@
 """Pythia 8 as a real client: it makes the atoms, and it reads what `propagate` writes."""
 
 import math
+import re
 import runpy
 
 import numpy as np
@@ -54,16 +55,40 @@ def test_pythia_follows_a_collision_with_beams_and_weights(example, tmp_path):
 
     source = write_lhe(tmp_path / "in.lhe", map(collision, momenta_mev(50) / 100))
     out = dimusim.propagate(example["SCENARIO"], source, tmp_path / "out.lhe")
-    pythia = example["start_pythia"](
-        "Beams:frameType = 4", f"Beams:LHEF = {tmp_path / 'out.lhe'}", "PartonLevel:all = off"
-    )
-    starts_mm, weights = [], []
+    settings = "Beams:frameType = 4", f"Beams:LHEF = {tmp_path / 'out.lhe'}", "PartonLevel:all = off"
+    pythia, starts_mm = example["start_pythia"](*settings), []
     while pythia.next():
         muon = pythia.process[pythia.process.size() - 1]
         assert muon.id() == 13
         starts_mm.append((muon.xProd(), muon.yProd(), muon.zProd()))
-        weights.append(pythia.infoPython().weight())
-    is_written = out.atoms["weight"] != 0
-    assert_close(starts_mm, out.atoms["end_um"][is_written] / 1e3, rtol=1e-5)
-    assert_close(weights, out.atoms["weight"][is_written], rtol=1e-9)
+    assert_close(starts_mm, out.atoms["end_um"][out.atoms["weight"] != 0] / 1e3, rtol=1e-5)
     assert_in_the_pipe(np.hypot(*np.transpose(starts_mm)[:2]))
+    assert_close(1e9 * pythia.infoPython().sigmaGen(), 12 * out.yields["breakup"], rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["collider", "fixed-target"])
+def test_the_manuals_recipe_reads_each_shipped_example(name, tmp_path):
+    pythia = pytest.importorskip("pythia8mc").Pythia("", False)
+    scenario = dimusim.example(name) | {"physics": {"n_max": 2}}
+    scenario["layer"] = [{key: one[key] for key in ("material", "thickness")} for one in scenario["layer"]]
+    out = dimusim.propagate(scenario, dimusim.example_events(name), tmp_path / "products.lhe")
+    recipe = re.search(
+        r"```text\n(Beams:frameType.*?)```", (ROOT / "docs" / "events.md").read_text(), re.DOTALL
+    )[1]
+    for line in (
+        "Print:quiet = on",
+        *recipe.replace("products.lhe", str(tmp_path / "products.lhe")).splitlines(),
+    ):
+        assert pythia.readString(line), line
+    assert pythia.init()
+    found, weights = [], []
+    while pythia.next():
+        record = [pythia.event[i] for i in range(pythia.event.size())]
+        products = [one for one in record if one.isFinal() and record[one.mother1()].idAbs() > 99_000_000]
+        found += [(one.id(), one.xProd(), one.yProd(), one.zProd()) for one in products]
+        weights.append(pythia.infoPython().eventWeightLHEF)
+    assert len(weights) == out.inputs[0].events_written
+    is_written = out.atoms["weight"][out.products["atom"]] != 0
+    flights_mm = (out.products["vertex_um"] - out.atoms["start_um"][out.products["atom"]]) / 1e3
+    assert_close(found, np.column_stack([out.products["pdg_id"], flights_mm])[is_written], 1e-5, 1e-4)
+    assert_close(np.mean(weights), out.sample.kept_cross_section_pb or 1, rtol=1e-9)

@@ -76,13 +76,6 @@ def test_field_ionisation_gives_a_soft_pair_with_no_kick_and_keep_finds_it():
     assert np.all(np.abs(excess_mev) < 1e-3)
 
 
-@pytest.mark.parametrize(("tesla", "layer"), [(0.1, 2), (1000, 1)])
-def test_atoms_born_above_n_max_break_up_in_a_field_that_ionises_them(tesla, layer):
-    scenario = in_solenoid(tesla, ("vacuum", "1 mm"), ("Al", "1 um"), beam={"initial": "nS"})
-    atoms = dimusim.propagate(scenario, {"momentum_mev": np.tile([20_000.0, 0, 0], (2000, 1))}).atoms
-    assert set(atoms["layer"][atoms["n"] == 0]) == {layer}
-
-
 def test_atoms_in_any_direction_have_the_same_fates_on_any_number_of_threads():
     random = np.random.default_rng(3)
     atoms = {

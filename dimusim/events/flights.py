@@ -6,7 +6,7 @@ import numpy as np
 
 from dimusim.atom.states import state_at
 from dimusim.events.io.source import Incoming
-from dimusim.events.record import EventRecord, Particles, Vertices, lengths
+from dimusim.events.record import EventRecord, Particles, Vertices, flight_time_ns, lengths
 from dimusim.model.outcomes import Channels, has_outcome, outcome_of
 from dimusim.model.paths import Stack
 from dimusim.montecarlo.histories import SourceAtoms, follow
@@ -19,6 +19,7 @@ from dimusim.scenario.planning import plan_apparatus
 from dimusim.scenario.scenario import Scenario
 from dimusim.support import limits
 from dimusim.support.arrays import Floats, Ints
+from dimusim.support.constants import LIGHT_UM_PER_NS
 from dimusim.support.errors import InputError, located
 
 MASS_TOLERANCE = 0.03  # generators give dimuonium 0.210 to 0.213 GeV
@@ -60,6 +61,10 @@ class Flights:
             raise InputError(
                 f"{place(row)}: the atom starts at {atoms.start_um[row].tolist()} um. It must start within "
                 f"{limits.VERTEX_UM / 1e9:g} km of the origin."
+            )
+        if (row := _first(~np.isfinite(atoms.start_time_um))) is not None:
+            raise InputError(
+                f"{place(row)}: the atom starts at the time {atoms.start_time_um[row]}. Give a finite one."
             )
         if (row := _first(~(abs(atoms.weight) <= limits.WEIGHT))) is not None:
             raise InputError(
@@ -107,6 +112,8 @@ class Flights:
             "momentum_mev": atoms.momentum_mev,
             "start_um": atoms.start_um,
             "end_um": atoms.start_um + path_um[kept][:, None] * direction,
+            "start_time_ns": (start_ns := atoms.start_time_um / LIGHT_UM_PER_NS),
+            "end_time_ns": start_ns + flight_time_ns(path_um[kept], flown.beta_gamma),
             "weight": atoms.weight * share,
             **{f"probability_{name}": values for name, values in shares.items()},
             "kick_mev": made.kick_mev,

@@ -42,6 +42,9 @@ def selection_of(settings: EventSettings) -> ReadOptions:
         columns=table.columns,
         mev_per_unit=None if table.momentum_unit is None else parse_unit(table.momentum_unit, MOMENTUM)[0],
         um_per_unit=None if table.length_unit is None else parse_unit(table.length_unit, LENGTH)[0],
+        time_unit=table.time_unit,
+        decimal=table.decimal,
+        weight=table.weight,
     )
 
 

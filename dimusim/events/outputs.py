@@ -7,17 +7,21 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
+from dimusim.events.io.lhe import Norm
 from dimusim.events.io.root import RootWriter, writing_root
+from dimusim.events.io.source import Header
 from dimusim.events.io.writing import OutputFormat
 from dimusim.model.outcomes import OUTCOME_NAMES
 from dimusim.results import propagation
 from dimusim.results.propagation import Propagation, Records, Rows
+from dimusim.results.sample import Sample, sample_entries
 from dimusim.support import hdf5
 from dimusim.support.files import replacing
 
@@ -84,22 +88,27 @@ class Output:
             self.records = on_disk = RecordFile(path.parent)
             self._remember = on_disk.append
 
-    def begin(self, opening: str, settings: str) -> None:
-        """Make the file. `opening` is the header of a text format."""
+    def begin(self, headers: Sequence[Header], settings: str, is_reweighted: bool) -> None:
+        """Make the file. Raises InputError if it cannot hold all of the inputs."""
         if self.path is None or self.format is None:
             return
+        self._headers, self._settings = headers, settings
         if self.format.kind == "hdf5":
             self._hdf5 = self._stack.enter_context(hdf5.writing(self.path, propagation.KIND))
             self._writers.append(propagation.RecordWriter(self._hdf5).add)
             return
-        temporary = self._stack.enter_context(replacing(self.path))
+        self._temporary = self._stack.enter_context(replacing(self.path))
         if self.format.kind == "root":
             texts = {"dimusim_settings": settings, "outcome_names": json.dumps(OUTCOME_NAMES)}
-            tree: RootWriter = self._stack.enter_context(writing_root(temporary, texts))
-            self._writers.append(lambda rows: tree.add(*rows))
-        else:
-            self._raw: IO[bytes] = self._stack.enter_context(temporary.open("wb"))
-            self._write(opening)
+            self._root: RootWriter = self._stack.enter_context(writing_root(self._temporary, texts))
+            self._writers.append(lambda rows: self._root.add(*rows))
+            return
+        self.format.opening(headers, {"settings": settings}, None)
+        self._must_normalize = self.format.must_normalize(headers, is_reweighted)
+        if self._must_normalize:  # the events are then read once more
+            self.text_format = replace(self.format, compression=None)
+        nameless = tempfile.TemporaryFile(dir=self._temporary.parent)  # noqa: SIM115
+        self._events: IO[bytes] = self._stack.enter_context(nameless)
 
     def add_rows(self, rows: Rows) -> None:
         """The first block sets the columns. One that a later input lacks is filled with NaN, or with 0."""
@@ -124,21 +133,43 @@ class Output:
         if self.text_format is None:
             yield None
         else:
-            with self.text_format.stream(self._raw) as write:
+            with self.text_format.stream(self._events) as write:
                 yield write
 
     def add_text_file(self, path: Path) -> None:
         """The events of one input, as a worker has written and compressed them."""
         with path.open("rb") as part:
-            shutil.copyfileobj(part, self._raw)
+            shutil.copyfileobj(part, self._events)
 
     def finish(self, data: Propagation, trailers: Sequence[str]) -> None:
-        if self.text_format is not None:
-            self._write(self.text_format.closing(trailers))
-        elif self.format is not None and self.format.kind == "hdf5":
+        if self.format is None or data.sample is None:
+            return
+        if self.format.kind == "hdf5":
             propagation.write_overview(self._hdf5, data)
+        elif self.format.kind == "root":
+            self._root.add_totals(sample_entries(data.sample))
+        else:
+            self._write_events(
+                self.format, data.sample, sum(one.events_written for one in data.inputs), trailers
+            )
 
-    def _write(self, text: str) -> None:
-        with self.text() as write:
-            assert write is not None
-            write(text)
+    def _write_events(
+        self, format: OutputFormat, sample: Sample, count: int, trailers: Sequence[str]
+    ) -> None:
+        own = {"settings": self._settings} | {
+            name: repr(value) for name, value in sample_entries(sample).items()
+        }
+        norm = Norm.of(sample, count) if self._must_normalize else None
+        self._events.seek(0)
+        with self._temporary.open("wb") as raw:
+            with format.stream(raw) as write:
+                write(format.opening(self._headers, own, norm))
+                if norm is not None:
+                    for piece in format.normalized(
+                        self._events, norm, sample.kept_cross_section_pb is not None
+                    ):
+                        write(piece)
+            if norm is None:
+                shutil.copyfileobj(self._events, raw, 2**20)
+            with format.stream(raw) as write:
+                write(format.closing(trailers, own))

@@ -17,6 +17,7 @@ from dimusim.events.io.source import EventCounts
 from dimusim.events.outputs import Output
 from dimusim.events.speeds import SpeedCounts, sample_verdict
 from dimusim.events.streaming import Finished, Job, Receiver, stream_files, stream_input
+from dimusim.events.totals import cross_section_warnings, sample_of_inputs
 from dimusim.parallel import WORKER_TIMEOUT_S
 from dimusim.parallel.workers import Workers
 from dimusim.results.propagation import InputCount, Propagation
@@ -54,7 +55,7 @@ def propagate(
         scenario: A path or a dict. It needs no momentum, and beam.particle gives the atoms' code in a file.
         source: A path; several, or a pattern such as "run*.lhe"; or arrays. Files are Les Houches, HepMC3,
             HepMC2, ROOT or CSV, compressed or not. Arrays are {"momentum_mev": [N, 3]}, and if you like
-            "start_um" [N, 3], "weight" [N], "pdg_id" [N] and "event" [N].
+            "start_um" [N, 3], "start_time_ns" [N], "weight" [N], "pdg_id" [N] and "event" [N].
         output: A file to write, in the format of its extension: .hepmc3, .hepmc (also HepMC3), .hepmc2 or
             .lhe, with .gz, .bz2, .xz or .zst if you like; .root; or .h5, which `load` reads. With it, memory
             does not grow with the input.
@@ -96,13 +97,10 @@ def propagate_source(
 
     with ExitStack() as stack:
         target = Output(stack, path, is_remembering)
-        settings = json.dumps(scenario.resolved())
-        is_reweighted = scenario.monte_carlo.keep != "all"
         headers = [one.header for one in inputs]
-        opening = target.text_format.opening(headers, settings, is_reweighted) if target.text_format else ""
+        target.begin(headers, json.dumps(scenario.resolved()), scenario.monte_carlo.keep != "all")
         with written.named_in_errors():
             flights = Flights(scenario)
-        target.begin(opening, settings)
         finished = list(
             _stream(Job(scenario, selection, target.text_format), flights, inputs, target, workers)
         )
@@ -147,7 +145,12 @@ def _result(
     sums = WeightedSums(*map(sum, zip(*(one.sums for one in finished), strict=True)))  # type: ignore[arg-type]
     all_counts, writes_events = [one.counts for one in finished], output.text_format is not None
     judged = sample_verdict(scenario, sum((one.speeds for one in finished), SpeedCounts()))
-    warnings = [*ignored, *input_warnings(all_counts, keep, writes_events), *judged.warnings]
+    warnings = [
+        *ignored,
+        *input_warnings(all_counts, keep, writes_events),
+        *cross_section_warnings(all_counts),
+        *judged.warnings,
+    ]
     if sums.totals[2] == 0:
         warnings.append("The weights sum to 0, so the yields, which are shares of that sum, are NaN.")
     if output.dropped_columns:
@@ -177,8 +180,9 @@ def _result(
         histories=histories,
         keep=keep,
         warnings=tuple(warnings),
-        notes=(*input_notes(all_counts, keep, writes_events, scenario.beam.species.mass_mev), *judged.notes),
+        notes=(*input_notes(all_counts, scenario, writes_events), *judged.notes),
         code_version=__version__,
+        sample=sample_of_inputs(all_counts),
     )
 
 
@@ -239,6 +243,13 @@ def input_warnings(all_counts: Sequence[EventCounts], keep: str, writes_events: 
             "Write .hepmc3 to keep it."
         )
         lines.append(RankedWarning(text, "lost vertices", count))
+    if count := sum(one.large_numbers for one in all_counts):
+        lines.append(f"{count:,} events have numbers above 2^31, which HepMC3's own library reads wrongly.")
+    if names := sorted(set().union(*(one.unnamed_weights for one in all_counts))):
+        lines.append(
+            f"The weights {', '.join(map(repr, names[:5]))} are neither in the header nor in the first "
+            "event. Only a Les Houches output keeps them."
+        )
     if (
         keep != "all"
         and writes_events
@@ -253,10 +264,14 @@ def input_warnings(all_counts: Sequence[EventCounts], keep: str, writes_events: 
     return lines
 
 
-def input_notes(
-    all_counts: Sequence[EventCounts], keep: str, writes_events: bool, mass_mev: float
-) -> list[str]:
-    lines = []
+def input_notes(all_counts: Sequence[EventCounts], scenario: Scenario, writes_events: bool) -> list[str]:
+    lines, keep, mass_mev = [], scenario.histories_and_keep[1], scenario.beam.species.mass_mev
+    if writes_events and scenario.events.table.layout != "primaries":
+        lines.append(
+            "The products are the atoms' daughters. A simulation with Geant4 would misplace them: for one, "
+            "set "
+            'events.layout = "primaries".'
+        )
     if (shift := max((one.mass_offset_mev for one in all_counts), key=abs)) and abs(shift) > 1e-5 * mass_mev:
         lines.append(
             f"The input gives atoms a mass of {mass_mev + shift:.6g} MeV. They keep their three-momentum, "

@@ -10,6 +10,7 @@ import numpy as np
 
 from dimusim.results.propagation import Columns, Rows
 from dimusim.support.arrays import Flags, Floats, Ints
+from dimusim.support.constants import LIGHT_UM_PER_NS
 
 
 class Vertices(NamedTuple):
@@ -46,6 +47,13 @@ class EventRecord(NamedTuple):
         direction = momentum / lengths(momentum)[:, None]
         return self.atoms["start_um"][self.vertices.atom] + self.vertices.path_um[:, None] * direction
 
+    @property
+    def times_ns(self) -> Floats:
+        """When the atom reaches each vertex, in the laboratory."""
+        atom = self.vertices.atom
+        beta_gamma = lengths(self.atoms["momentum_mev"])[atom] / self.mass_mev
+        return self.atoms["start_time_ns"][atom] + flight_time_ns(self.vertices.path_um, beta_gamma)
+
     def rows(self) -> Rows:
         """The record as the two tables of a `Propagation`."""
         particles = self.particles
@@ -54,8 +62,14 @@ class EventRecord(NamedTuple):
             "pdg_id": particles.pdg_id.astype(np.int32),
             "four_momentum_mev": particles.four_momentum_mev,
             "mass_mev": particles.mass_mev,
+            "vertex_um": self.positions_um[particles.vertex],
+            "time_ns": self.times_ns[particles.vertex],
         }
         return Rows(self.atoms, products)
+
+
+def flight_time_ns(path_um: Floats, beta_gamma: Floats) -> Floats:
+    return path_um * np.hypot(1, beta_gamma) / (beta_gamma * LIGHT_UM_PER_NS)
 
 
 def lengths(vectors: Floats) -> Floats:

@@ -12,11 +12,20 @@ import numpy as np
 from dimusim.events.flights import Flights
 from dimusim.events.io.reading import no_atoms, open_events
 from dimusim.events.io.record_text import atom_texts
-from dimusim.events.io.source import AtomText, EventBlock, EventCounts, EventSource, EventUnits, ReadOptions
+from dimusim.events.io.source import (
+    AtomText,
+    DamageError,
+    EventBlock,
+    EventCounts,
+    EventSource,
+    EventUnits,
+    ReadOptions,
+)
 from dimusim.events.io.writing import OutputFormat
 from dimusim.events.outputs import Output, append_rows, next_rows
 from dimusim.events.record import EventRecord
 from dimusim.events.speeds import SpeedCounts
+from dimusim.inputs.headings import distinct_names
 from dimusim.parallel.workers import Workers, map_jobs
 from dimusim.results.propagation import Columns, Rows, joined, numbered
 from dimusim.results.weighted import Endings, WeightedSums, WeightedTally
@@ -92,6 +101,8 @@ def stream_input(
                     _hand_on(job, flights, source, chunk.block, parts, receiver)
                 parts = []
             receiver.progress(chunk.share_done)
+    if receiver.text is not None and job.text_format is not None:
+        receiver.text(job.text_format.after_events(source.trailer))
     if not speeds.counts.any():
         raise InputError(f"{name}: {no_atoms(source.counts, job.selection)}")
     return Finished(tally.sums(), source.counts, speeds, source.trailer)
@@ -124,17 +135,32 @@ def _hand_on(
     receiver: Receiver,
 ) -> None:
     """Give the receiver a block whose atoms have all been flown, in `parts`."""
+    shares = np.concatenate([np.zeros(0), *(record.share for record in parts)])
+    source.counts.add_weights(block.weights, None if flights.keep == "all" else shares)
     if parts and receiver.rows is not None:
         tables = list(numbered(record.rows() for record in parts))
         rows = tables[0] if len(tables) == 1 else Rows(*map(joined, zip(*tables, strict=True)))
-        receiver.rows(rows._replace(atoms=rows.atoms | _passed_on(block.columns(), rows.atoms)))
+        try:
+            receiver.rows(rows._replace(atoms=rows.atoms | _passed_on(block.columns(), rows.atoms)))
+        except DamageError as damage:
+            raise _late_refusal(source.counts, damage) from None
     if receiver.text is not None and job.text_format is not None:
         flown, units = list[AtomText](), block.units()
+        has_primaries = job.scenario.events.table.layout == "primaries"
         for record in parts:
             own = slice(len(flown), len(flown) + len(record.share))
-            flown += atom_texts(record, EventUnits(*(values[own] for values in units)))
-        events = block.rewritten(flown, only_with_atoms=flights.keep != "all")
-        receiver.text(job.text_format.events(events, source.header, source.counts))
+            flown += atom_texts(record, EventUnits(*(values[own] for values in units)), has_primaries)
+        try:
+            events = block.rewritten(flown, only_with_atoms=flights.keep != "all")
+            receiver.text(job.text_format.events(events, source.header, source.counts))
+        except DamageError as damage:  # in a part that only writing reads
+            raise _late_refusal(source.counts, damage) from None
+
+
+def _late_refusal(counts: EventCounts, damage: DamageError) -> InputError:
+    return InputError(
+        f"in an event up to number {counts.events}: {damage}. Copy the file again, or generate it again."
+    )
 
 
 def _passed_on(columns: Columns, own: Columns) -> Columns:
@@ -148,7 +174,7 @@ def _passed_on(columns: Columns, own: Columns) -> Columns:
         except ValueError:
             continue
         is_taken = name in own or name.startswith(("px_", "py_", "pz_", "start_", "end_", "kick_"))
-        passed[f"input_{name}" if is_taken else name] = numbers
+        passed[distinct_names([f"input_{name}"], [*own, *columns])[0] if is_taken else name] = numbers
     return passed
 
 

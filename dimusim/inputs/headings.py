@@ -1,6 +1,8 @@
 """The heading of a column: a name, and perhaps a unit."""
 
 import re
+from collections.abc import Collection, Sequence
+from itertools import count
 
 from dimusim.inputs.units import Dimension, parse_unit
 from dimusim.support.errors import InputError
@@ -56,3 +58,21 @@ def missing_unit(column: int, dimension: Dimension) -> InputError:
 def words_of(name: str) -> list[str]:
     """In lower case: "BinLowEdge" and "bin_low edge" both give bin, low, edge."""
     return re.findall(r"[^\W_]+|[±%]", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
+
+
+def distinct_names(wanted: Sequence[str], taken: Collection[str] = ()) -> list[str]:
+    """The names, with _2, _3 and so on after each that is `taken` or has come before."""
+    names, used, avoided = [], set(taken), set(wanted)
+    for name in wanted:
+        free = (f"{name}_{number}" for number in count(2))
+        names.append(name if name not in used else next(one for one in free if one not in used | avoided))
+        used.add(names[-1])
+    return names
+
+
+def plain_names(headings: Sequence[str]) -> list[str]:
+    """Distinct names of letters, digits and underscores. A heading that is one already keeps it."""
+    wanted = [re.sub(r"\W+", "_", heading).strip("_") or "unnamed" for heading in headings]
+    kept = {heading for heading, name in zip(headings, wanted, strict=True) if heading == name}
+    changed = iter(distinct_names([b for a, b in zip(headings, wanted, strict=True) if a not in kept], kept))
+    return [heading if heading in kept else next(changed) for heading in headings]

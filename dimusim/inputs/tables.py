@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -41,6 +41,11 @@ class NumberReader:
         self._has_decimal_point = any(
             "." in cell and not _POINT_OR_THOUSANDS.fullmatch(cell) for cell in cells
         )
+
+    @property
+    def has_plain_points(self) -> bool:
+        """Whether a point, if any cell has one, is the decimal mark."""
+        return self._mark != "," and not self._has_decimal_comma
 
     def ambiguous_points(self, column: Sequence[str]) -> bool:
         """Whether a column's 12.400 could as well be 12400, as a European spreadsheet writes it."""
@@ -154,11 +159,7 @@ def read_table(path: Path, decimal: object = None, table: object = None) -> Numb
     """
     with located("decimal"):
         mark = None if decimal is None else choose(decimal, ".,", "decimal mark")
-    text = unicodedata.normalize("NFKC", read_text(path))
-    numbered = enumerate(text.split("\n"), 1)
-    lines = [(n, line[:10_000]) for n, line in numbered if not re.fullmatch(_NO_CONTENT, line)]
-    sample = [line for _, line in lines if not _COMMENT.match(line.strip())][:_SAMPLE_ROWS]
-    delimiter = max(_DELIMITERS, key=lambda mark: sum(_numeric_share(_cells(line, mark)) for line in sample))
+    lines, delimiter = _lines_and_delimiter(unicodedata.normalize("NFKC", read_text(path)).split("\n"))
     with located(path):
         above, rows = _heading_and_rows(lines, delimiter)
         tables = _split_tables(above, rows, lines, delimiter)
@@ -179,8 +180,41 @@ def read_table(path: Path, decimal: object = None, table: object = None) -> Numb
     return NumberTable(columns, list(rows), [line.strip() for _, line in above], reader)
 
 
+class TableStart(NamedTuple):
+    delimiter: str
+    first_row: int  # among the lines, from 0
+    headings: list[str]  # with their units; none if the table has no such line
+    rows: list[list[str]]  # the cells of those that were given
+
+
+def table_start(lines: Sequence[str]) -> TableStart:
+    """How a long table is laid out, from its first lines. Raises InputError if they hold no rows."""
+    filled, delimiter = _lines_and_delimiter(lines)
+    above, rows = _heading_and_rows(filled, delimiter)
+    width = Counter(map(len, rows.values())).most_common(1)[0][0]
+    numeric = Counter(map(_numeric_columns, rows.values())).most_common(1)[0][0]
+    headings = _header([line for _, line in above], delimiter, list(numeric), width)
+    return TableStart(delimiter, next(iter(rows)) - 1, headings, list(rows.values()))
+
+
+def has_content(line: str) -> bool:
+    return not re.fullmatch(_NO_CONTENT, line)
+
+
+def _lines_and_delimiter(every_line: Sequence[str]) -> tuple[_Lines, str]:
+    lines = [(n, line[:10_000]) for n, line in enumerate(every_line, 1) if has_content(line)]
+    sample = [line for _, line in lines if not _COMMENT.match(line.strip())][:_SAMPLE_ROWS]
+    return lines, max(
+        _DELIMITERS, key=lambda mark: sum(_numeric_share(_cells(line, mark)) for line in sample)
+    )
+
+
+def without_comment(line: str) -> str:
+    return _COMMENT.sub("", line)
+
+
 def _cells(line: str, delimiter: str) -> list[str]:
-    return split_cells(_COMMENT.sub("", line), delimiter)
+    return split_cells(without_comment(line), delimiter)
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -290,4 +324,9 @@ def _headings(line: str, delimiter: str, width: int) -> list[str]:
 
 
 def _is_unit(cell: str) -> bool:
-    return re.fullmatch(r"[-%]|[(\[].*[)\]]|\w*/\w+(/c)?|\w?eV|a\.u\.", cell, re.IGNORECASE) is not None
+    return (
+        re.fullmatch(
+            r"[-%]|[(\[].*[)\]]|\w*/\w+(/c)?|\w?eV|a\.u\.|[nuµμmc]m|[pnuµμm]s|m?rad", cell, re.IGNORECASE
+        )
+        is not None
+    )

@@ -16,6 +16,7 @@ _NON_METALS = _words("H D T He B C N O F Ne P S Cl Ar As Se Br Kr Te I Xe At Rn"
 _ALLOY_METALS = _words("Mg Al Ti Cr Fe Co Ni Cu Zn Nb Mo Pd Ag Sn W Re Rh Ir Pt Au Pb Be Zr Li Ta")
 _REAL_CAPITALS = _words("KOH KOD KCN KSH KSCN HCN DCN HNC HDO DHO HTO COS OCS HCHO HCOOH HOOH HNCO YOF")
 _REAL_INTERMETALLICS = _words("CuAl2 CuMg2 TiBe12 ZrBe13 NbBe12 WBe22")
+_REAL_FLUORIDES = _words("SF6 BF3 BaF2 LaF3")
 _REAL_PAIRS = _words("BN BP CH DT HD HI KF KH KI UC UN UP US VC VN VO WB WC WN YN")
 # As single letters these would begin compounds that nobody makes: SIO2 is SiO2.
 _SHOUTED = r"SI|NI|PB|CU|SN|BI|NB|TI|IN|SB|PT|PD|PU|TH|TB|HFO|CSI|CDS|CDW|SC\d|ND\dO|CO\dO"
@@ -36,6 +37,8 @@ class Term:
 def doubts(text: str, terms: Sequence[Term]) -> tuple[str, ...]:
     """Warnings about a text that parses as a formula. Raises InputError if another reading is likelier."""
     _refuse_abbreviation(text, terms)
+    _refuse_optical_glass(text, terms)
+    _refuse_joined_formulas(text)
     _refuse_zero_for_oxygen(text, terms)
     _refuse_alloy_grade(text, terms)
     _refuse_large_count(text, terms)
@@ -84,18 +87,47 @@ def _refuse_abbreviation(text: str, terms: Sequence[Term]) -> None:
         )
 
 
+def _refuse_optical_glass(text: str, terms: Sequence[Term]) -> None:
+    if (
+        re.fullmatch(r"(SF|BK|SK|SSK|KF|FK|PK|PSK|TF|TK|BF|BaF|BaK|LaF|LaK|ZF)\d{1,2}", text)
+        and text not in _REAL_FLUORIDES
+    ):
+        raise InputError(
+            f"{text!r} may be a grade of optical glass, or a formula. Give the glass's elements by mass, or "
+            f"write the formula as {_with_counts(terms)!r}."
+        )
+
+
+def _refuse_joined_formulas(text: str) -> None:
+    """In CuSO4.5H2O the point joins two formulas.
+
+    A true fraction is not followed by an element's second turn.
+    """
+    if parts := re.fullmatch(r"(.*[A-Za-z)\]][1-9]\d*|.*[A-Za-z)\]])\.(\d*\.?\d*)([A-Z].*)", text):
+        first, count, second = parts.groups()
+        shared = set(re.findall(r"[A-Z][a-z]?", first)) & set(re.findall(r"[A-Z][a-z]?", second))
+        if shared or second in ("H2O", "D2O", "NH3"):
+            raise InputError(
+                f"in {text!r} the point may join two formulas, as in a hydrate, or mark a fraction. For the "
+                f"first, write '{first}({second}){count}'."
+            )
+
+
 def _refuse_zero_for_oxygen(text: str, terms: Sequence[Term]) -> None:
     for index, term in enumerate(terms):
         others = sum(other.count for other in terms) - term.count
         has_leading_zero = re.fullmatch(r"0\d*", term.digits) is not None
         # An oxide's counts are small: 203 is 2 O 3, and 5012 is 5 O 12.
-        splits = re.fullmatch(r"([2-9]|1\d)0([2-9]|1\d)?", term.digits) is not None
+        # An element by itself makes only simple oxides, so that C110 and C706 are grades.
+        counts = r"([2-9]|1\d)0([2-9]|1\d)?" if len(terms) > 1 else r"[2-5]0([2-9]|1\d)?"
+        splits = re.fullmatch(counts, term.digits) is not None
         is_alloy = len(terms) > 1 and term.count < 100 and not _NON_METALS & {other.symbol for other in terms}
         if has_leading_zero or (splits and term.count > 5 * others and not is_alloy):
             respelt = [*terms[:index], Term(term.symbol, _oxide(term.digits)), *terms[index + 1 :]]
             spelling = "".join(one.symbol + one.digits for one in respelt)
             raise InputError(
                 f"{text!r} seems to have a zero in the place of an O. For the oxide, write {spelling!r}."
+                + " If it is a grade, give its elements by mass." * (len(terms) == 1 and len(term.digits) > 2)
             )
 
 

@@ -75,6 +75,7 @@ def _plain(text: str) -> str:
     text = re.sub(r"([⁰¹²³⁴-⁹]+|\^\{?\d+\}?)([A-Z][a-z]?)", r"\2[\1]", text.strip().replace("$", ""))
     text = re.sub("[‐-―−]", "-", unicodedata.normalize("NFKC", re.sub("[®™]", "", text)))  # noqa: RUF001
     text = re.sub(r"\s+", " ", re.sub(r"[{}^]", "", text))
+    text = re.sub(r" ?[·•∙⋅*] ?(\d*\.?\d*) ?([A-Z][A-Za-z\d]*)$", r"(\2)\1", text)  # a hydrate
     return text if text.upper().startswith("G4") else re.sub(r"_(?=\d)", "", text)
 
 

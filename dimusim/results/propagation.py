@@ -6,21 +6,24 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
+from urllib.parse import unquote
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from dimusim.inputs.headings import distinct_names
 from dimusim.model.outcomes import OUTCOME_NAMES, has_outcome
 from dimusim.results.display import Heading, Paragraph, Table, as_html, as_text, with_error
 from dimusim.results.exports import csv_text, json_text
 from dimusim.results.keys import chosen_keys, table_keys
 from dimusim.results.result import read_warnings, write_warnings
+from dimusim.results.sample import Sample, cross_section_text, sample_entries
 from dimusim.results.setup import Setup, describe, flights_text, setup_from_json, setup_to_json
 from dimusim.results.weighted import WeightedSums, WeightedYields, by_place, sums_of
 from dimusim.support import hdf5
 from dimusim.support.arrays import Floats
-from dimusim.support.errors import InputError
+from dimusim.support.errors import InputError, choose, optional_import
 from dimusim.support.files import PathLike, require_writable
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
@@ -38,7 +41,7 @@ Records: TypeAlias = Callable[[], Iterator[Rows]]  # gives all rows, block by bl
 
 @dataclass(frozen=True)
 class InputCount:
-    """One input. Each row of a table counts as an event."""
+    """One input. In a table, neighbouring rows with one event number and one weight are one event."""
 
     name: str
     read_as: str
@@ -66,6 +69,8 @@ class Propagation:
         warnings: Where the atoms leave the range of the model, and what was replaced or ignored.
         notes: The corrections that the chosen physics leaves out, and notes on the files.
         code_version: The version of dimusim that calculated it.
+        sample: The input's `events`, `sum_of_weights` and `cross_section_pb`, and the `kept_cross_section_pb`
+            of the output. None from a file of format 1.
     """
 
     _setup: Setup
@@ -79,6 +84,7 @@ class Propagation:
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     code_version: str
+    sample: Sample | None = None
 
     @property
     def title(self) -> str:
@@ -93,6 +99,7 @@ class Propagation:
         - n, l, m: the last state. Far above n_max, one shell stands for its neighbours too.
         - layer: where it ended, counted from 1; 0 before the stack, and one more than the last beyond it.
         - momentum_mev, start_um, end_um [N, 3]: a survivor's end is where it leaves the last face.
+        - start_time_ns, end_time_ns: in the laboratory.
         - weight: its event's, times the share of its histories with the kept outcome.
         - probability_survived, probability_breakup, probability_annihilated: shares of its histories.
         - kick_mev [N, 3]: the momentum that the target gave its pair.
@@ -105,9 +112,10 @@ class Propagation:
 
     @cached_property
     def products(self) -> dict[str, NDArray[Any]]:
-        """Arrays with a row for each product, which starts at its atom's end_um. A survivor has none.
+        """Arrays with a row for each product.
 
-        They are atom (its row in `atoms`), pdg_id, four_momentum_mev [M, 4] as (px, py, pz, E), and mass_mev.
+        They are atom (its row in `atoms`), pdg_id, four_momentum_mev [M, 4] as (px, py, pz, E), mass_mev, and
+        vertex_um [M, 3] and time_ns, where and when it starts.
         """
         return joined([rows.products for rows in numbered(records_of(self))])
 
@@ -152,7 +160,18 @@ class Propagation:
         rest = {"inputs": [asdict(one) for one in self.inputs]} | {
             name: getattr(self, name) for name in names
         }
-        return json_text(contents | rest, path)
+        return json_text(contents | rest | ({} if self.sample is None else sample_entries(self.sample)), path)
+
+    def to_pandas(self, table: str = "atoms") -> Any:
+        """A DataFrame of "atoms" or "products", with a column for each component of a vector; or of "yields".
+
+        It needs the extra `analysis`.
+        """
+        frame = optional_import("pandas").DataFrame
+        if (table := choose(table, (*Rows._fields, "yields"), "table")) != "yields":
+            return frame(flat_columns(getattr(self, table)))
+        values, errors = self._estimates(None)
+        return frame({"yield": values, "error": errors}).rename_axis("key")
 
     def _estimates(self, keys: Sequence[str] | None) -> tuple[dict[str, float], dict[str, float]]:
         names = chosen_keys(keys, table_keys(propagation_setup(self).physics.n_max))
@@ -185,6 +204,24 @@ def joined(blocks: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
+_COMPONENTS = {
+    "momentum_mev": ("px_mev", "py_mev", "pz_mev"),
+    "four_momentum_mev": ("px_mev", "py_mev", "pz_mev", "energy_mev"),
+}
+
+
+def flat_columns(columns: Columns) -> Columns:
+    """A column for each component of a vector: start_um becomes start_x_um, start_y_um and start_z_um."""
+    flat: list[tuple[str, NDArray[Any]]] = []
+    for name, values in columns.items():
+        stem, _, unit = name.rpartition("_")
+        names = _COMPONENTS.get(name) or [f"{stem}_{axis}_{unit}" for axis in "xyz"]
+        flat += (
+            [(name, values)] if values.ndim == 1 else zip(names, np.ascontiguousarray(values.T), strict=True)
+        )
+    return dict(zip(distinct_names([name for name, _ in flat]), (values for _, values in flat), strict=True))
+
+
 def pair_momenta_of(data: Propagation) -> tuple[Floats, Floats]:
     """(k [pair, 3], weight) of the breakups: the positive constituent in the pair's rest frame, in MeV/c."""
     momenta, weights = [], []
@@ -214,6 +251,8 @@ def propagation_setup_table(data: Propagation) -> Table:
     inputs = [("Input", _input(one)) for one in data.inputs[:_MOST_INPUTS]]
     if more := data.inputs[_MOST_INPUTS:]:
         inputs.append(("...", f"{len(more)} more, with {sum(one.atoms for one in more):,} atoms"))
+    if data.sample is not None and (text := cross_section_text(data.sample)):
+        inputs.append(("Cross section", text))
     return table._replace(rows=[*inputs, *table.rows])
 
 
@@ -278,7 +317,7 @@ def propagation_notes(data: Propagation) -> list[str]:
 
 
 KIND = "propagation"
-_UNITS = {"_mev": "MeV", "_um": "um"}
+_UNITS = {"_mev": "MeV", "_um": "um", "_ns": "ns"}
 _CHUNK_ROWS = 2**14
 _READ_ATOMS = 2**17
 _MOST_PRODUCTS = 8  # of one atom; none has more than four
@@ -292,8 +331,8 @@ class RecordWriter:
 
     def add(self, rows: Rows) -> None:
         for group, columns in zip(self._groups, rows, strict=True):
-            for name, values in columns.items():
-                if name not in group:
+            for label, values in columns.items():
+                if (name := label.replace("%", "%25").replace("/", "%2F").replace("\0", "")) not in group:
                     _create_column(group, name, values)
                 column = group[name]
                 column.resize(len(column) + len(values), axis=0)
@@ -316,6 +355,9 @@ def write_overview(file: h5py.File, data: Propagation) -> None:
     hdf5.write_text(file, "scenario", json.dumps(data.scenario))
     hdf5.write_text(file, "setup", setup_to_json(setup))
     hdf5.write_text(file, "inputs", json.dumps([asdict(one) for one in data.inputs]))
+    if data.sample is not None:
+        hdf5.write_text(file, "sample", json.dumps(asdict(data.sample)))
+        file.attrs.update(sample_entries(data.sample))
     write_warnings(file, "warnings", data.warnings)
     write_warnings(file, "notes", data.notes)
     hdf5.write_array(file, "outcome_names", OUTCOME_NAMES, "text")
@@ -344,6 +386,7 @@ def read_propagation(file: h5py.File) -> Propagation:
         warnings=read_warnings(file, "warnings"),
         notes=read_warnings(file, "notes"),
         code_version=str(file.attrs["code_version"]),
+        sample=Sample(**json.loads(hdf5.read_text(file["sample"]))) if "sample" in file else None,
     )
 
 
@@ -368,7 +411,9 @@ class _StoredRecords:
                 raise InputError(f"{self.path}: has been replaced since it was loaded. Load it again.")
             if first >= len(file["atoms/weight"]):
                 return None
-            atoms = {name: column[first : first + _READ_ATOMS] for name, column in file["atoms"].items()}
+            atoms = {
+                unquote(name): column[first : first + _READ_ATOMS] for name, column in file["atoms"].items()
+            }
             owners = file["products/atom"][first_product : first_product + _MOST_PRODUCTS * _READ_ATOMS]
             own = slice(first_product, first_product + int(np.searchsorted(owners, first + _READ_ATOMS)))
             products = {name: column[own] for name, column in file["products"].items()}

@@ -429,7 +429,7 @@ def read_result(group: h5py.Group) -> Result:
 
 def read_warnings(group: h5py.Group, name: str) -> tuple[str, ...]:
     texts = read_strings(group[name])
-    if _is_version_1(group):
+    if f"{name}_kind" not in group:  # a result of format 1
         return tuple(map(version_1.recover_warning, texts))
     parts = zip(texts, read_strings(group[f"{name}_kind"]), group[f"{name}_severity"][()], strict=True)
     return tuple(RankedWarning(*one) for one in parts)

@@ -16,6 +16,7 @@ from dimusim.inputs.units import (
     LENGTH,
     MOMENTUM,
     PRESSURE,
+    TIME,
     Dimension,
     parse_quantity,
     parse_temperature,
@@ -66,9 +67,15 @@ def _name(value: object) -> str:
     return value.strip()
 
 
-def _unit(dimension: Dimension) -> Callable[[Any], str]:
+def _weight_name(value: object) -> str:
+    """Generators often number their weights."""
+    return _name(str(value) if isinstance(value, int) and not isinstance(value, bool) else value)
+
+
+def _unit(dimension: Dimension, other: Dimension | None = None) -> Callable[[Any], str]:
     def parse(value: object) -> str:
-        parse_unit(_name(value), dimension)
+        if other is None or other.factor(_name(value)) is None:
+            parse_unit(_name(value), dimension)
         return _name(value)
 
     return parse
@@ -83,7 +90,24 @@ def _columns(value: object) -> dict[str, str]:
 _ANGLE = _quantity(ANGLE, limits.ANGLE_DEG)
 _SPIN = _optional(_one_of("spin", "ortho", "para"))
 _KEEP = _optional(_one_of("outcome", "all", "breakup", "annihilated", "survived"))
-_COLUMNS = ("px", "py", "pz", "pt", "eta", "phi", "x", "y", "z", "mass", "weight", "pdg_id", "event")
+_COLUMNS = (
+    "px",
+    "py",
+    "pz",
+    "pt",
+    "eta",
+    "phi",
+    "x",
+    "y",
+    "z",
+    "time",
+    "mass",
+    "weight",
+    "pdg_id",
+    "event",
+    "status",
+    "mother",
+)
 
 
 class Section(BaseModel):
@@ -177,12 +201,16 @@ class GeometryKeys(Section):
 
 
 class EventsKeys(Section):
-    """What the names in a ROOT or CSV file do not say."""
+    """What a file of events does not say itself, and how the products are written."""
 
     tree: Annotated[str | None, _optional(_name)] = None
     columns: Annotated[dict[str, str], PlainValidator(_columns)] = {}
     momentum_unit: Annotated[str | None, _optional(_unit(MOMENTUM))] = None
     length_unit: Annotated[str | None, _optional(_unit(LENGTH))] = None
+    time_unit: Annotated[str | None, _optional(_unit(TIME, LENGTH))] = None
+    decimal: Annotated[str | None, _optional(_one_of("decimal mark", ".", ","))] = None
+    weight: Annotated[str | None, _optional(_weight_name)] = None
+    layout: Annotated[str | None, _optional(_one_of("layout", "daughters", "primaries"))] = None
 
 
 _HOMES: dict[str, type[Section]] = {

@@ -6,3 +6,6 @@ BOHR_RADIUS_M = constants.value("Bohr radius")
 HBAR_C_MEV_M = constants.value("reduced Planck constant times c in MeV fm") * constants.femto
 BOHR_RADIUS_ANGSTROM = BOHR_RADIUS_M / constants.angstrom
 UM_PER_CM = 1e4
+
+
+LIGHT_UM_PER_NS = 299_792.458

@@ -1,19 +1,21 @@
 """HepMC files: the listing around the events, and the information on the run."""
 
 import re
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 
-from dimusim.events.io import hepmc2
+from dimusim.events.io import hepmc2, weights
 from dimusim.events.io.compression import TextFile
-from dimusim.events.io.hepmc3 import Hepmc3Event, escaped, unescaped
+from dimusim.events.io.hepmc3 import Hepmc3Event
+from dimusim.events.io.hepmc3_record import escaped, unescaped
 from dimusim.events.io.source import DamageError, EventBlock, EventCounts, Header, ReadOptions
 from dimusim.events.io.text_events import TextBlock, event_name, quoted, refusal
-from dimusim.support.errors import InputError
+from dimusim.support.errors import InputError, located
 
 OPENING = "HepMC::Version 3.02.05\nHepMC::Asciiv3-START_EVENT_LISTING\n"
 CLOSING = "HepMC::Asciiv3-END_EVENT_LISTING\n\n"
 _END = re.compile(r"\nHepMC::\w+-END_EVENT_LISTING")
+_NAMES = re.compile(r"\nN [^\n]*")
 _NUMBER = re.compile(r"E +(-?\d{1,18}) ")
 _RUN_LINE = re.compile(r"[WTA] [^\0]*|#[^\0]*")
 _ATTRIBUTE_CHARACTERS = 100_000  # HepMC3 reads lines of up to 262,144, and escaping can double a text
@@ -26,33 +28,51 @@ class HepmcFile:
         self._file, self._codes, self._version = file, frozenset(selection.codes), version
         self.counts, self.trailer, self.understood = EventCounts(), "", f"HepMC{version}"
         self.header, self._run_lines = Header("hepmc3", ""), list[str]()
+        self._names_line = ""
         with closing(self._event_texts()) as pieces:
             texts = next((texts[:1] for texts in pieces if texts), [])
         for event in self._parsed(texts):
-            (first,) = texts if version == 3 else hepmc2.to_hepmc3(texts)
+            first = texts[0] if version == 3 else hepmc2.to_hepmc3(texts[0])
             lines = self._run_lines if version == 3 else hepmc2.run_lines(texts[0])
             names = _weight_names(lines, len(event.weight_texts))
-            self.header = Header("hepmc3", "".join(line + "\n" for line in lines), names, first)
+            with located(file.path):
+                nominal = weights.nominal_index(names, selection.weight)
+            self.header = Header("hepmc3", "".join(line + "\n" for line in lines), names, first, nominal)
+            self.understood += weights.describe(names, nominal)
 
     def share_read(self) -> float:
         return self._file.share_read()
 
     def blocks(self) -> Iterator[EventBlock]:
         for texts in self._event_texts():
-            yield TextBlock(self._parsed(texts), self.header, self.counts)
+            events = self._parsed(texts)
+            stated = (event.cross_section_pb() for event in reversed(events))
+            self.counts.cross_section_pb = next(filter(None, stated), self.counts.cross_section_pb)
+            yield TextBlock(events, self.header, self.counts)
 
     def _parsed(self, texts: Sequence[str]) -> list[Hepmc3Event]:
         events: list[Hepmc3Event] = []
         named = len(self.header.weight_names) if re.search("^W ", self.header.text, re.MULTILINE) else 0
         try:
-            for text in texts if self._version == 3 else hepmc2.to_hepmc3(texts):
-                event = Hepmc3Event(text, self._codes)
+            for text in texts:
+                event = Hepmc3Event(
+                    text if self._version == 3 else self._translated(text), self._codes, self.header
+                )
                 if named and len(event.weight_texts) != named and "\nP " in text:
                     raise DamageError(f"it has {len(event.weight_texts)} weights, and the run names {named}")
                 events.append(event)
         except DamageError as damage:
             raise self._refusal(len(events), texts[len(events)], damage) from None
         return events
+
+    def _translated(self, text: str) -> str:
+        """HepMC2 names the weights in each event, and an output can name them only once."""
+        translated, names = hepmc2.to_hepmc3(text), _NAMES.search(text)
+        if names and names[0] != self._names_line:
+            if self._names_line:
+                raise DamageError("it names other weights than the first event does")
+            self._names_line = names[0]
+        return translated
 
     def _event_texts(self) -> Generator[list[str], None, None]:
         """The events of each piece of the file. Listings that were joined with `cat` are read as one."""
@@ -119,7 +139,7 @@ def run_attribute(name: str, value: str) -> str:
     return "".join(f"A {name}{f'_{i}' * (i > 1)} {escaped(part)}\n" for i, part in enumerate(parts, 1))
 
 
-def joined_header(headers: Sequence[Header], version: str, settings: str) -> str:
+def joined_header(headers: Sequence[Header], version: str, own: Mapping[str, str]) -> str:
     """The start of an output: every input's tools and attributes, and dimusim's own."""
     names = [line for line in headers[0].text.split("\n") if line.startswith("W ")]
     others, attributes = dict[str, None](), dict[str, str]()
@@ -135,4 +155,15 @@ def joined_header(headers: Sequence[Header], version: str, settings: str) -> str
                 others[line] = None
     others["T " + escaped(f"dimusim\n{version}\ntransport of atoms through matter")] = None
     lines = [*names, *others, *(f"A {name} {value}" for name, value in attributes.items())]
-    return OPENING + "".join(line + "\n" for line in lines) + run_attribute("dimusim_settings", settings)
+    added = (run_attribute(f"dimusim_{name}", value) for name, value in own.items())
+    return OPENING + "".join(line + "\n" for line in lines) + "".join(added)
+
+
+_STATED = {"hepmc3": "A 0 GenCrossSection {!r} {!r} -1 -1", "hepmc2": "C {!r} {!r}"}
+
+
+def with_cross_section(events: str, kind: str, pb: float, error_pb: float) -> str:
+    """Events in "hepmc3" or "hepmc2", of which each states this cross section and no other."""
+    line = _STATED[kind].format(pb, error_pb)
+    events = re.sub(r"\nA 0 GenCrossSection [^\n]*" if kind == "hepmc3" else r"\nC [^\n]*", "", events)
+    return re.sub(r"(?m)^E [^\n]*(?:\n[UWN][^\n]*)*", lambda head: f"{head[0]}\n{line}", events)

@@ -7,10 +7,11 @@ from dimusim.events.io.compression import TextFile
 from dimusim.events.io.csv_file import CsvFile
 from dimusim.events.io.hepmc import HepmcFile
 from dimusim.events.io.lhe import LheFile
+from dimusim.events.io.other_formats import refuse_other_formats
 from dimusim.events.io.root import RootFile
 from dimusim.events.io.source import DamageError, EventCounts, EventSource, ReadOptions
 from dimusim.events.io.text_events import refusal
-from dimusim.support.errors import InputError
+from dimusim.support.errors import InputError, located
 from dimusim.support.files import require_file
 
 _FORMATS = "Name a Les Houches, HepMC, ROOT or CSV file"
@@ -35,15 +36,25 @@ def open_events(path: Path, selection: ReadOptions) -> EventSource:
         if file.method is not None:
             raise InputError(f"{path}: is a ROOT file packed with {file.method}. Unpack it first.")
         return RootFile(path, selection)
+    mark = re.search("<LesHouchesEvents|HepMC::Asciiv3|HepMC::IO_GenEvent", beginning)
+    if mark is None:
+        with located(path):
+            refuse_other_formats(path, beginning)
     if beginning.startswith("\x89HDF"):
         raise InputError(f"{path}: is an HDF5 file, which holds no generator's events. {_FORMATS}.")
     if beginning[257:262] == "ustar" or beginning.startswith("PK\3\4"):
         raise InputError(f"{path}: is an archive. Unpack it, and name the files in it.")
     # The first mark counts: a header may quote that of the file from which it was translated.
-    if mark := re.search("<LesHouchesEvents|HepMC::Asciiv3|HepMC::IO_GenEvent", beginning):
+    if mark is not None:
         if mark[0] == "<LesHouchesEvents":
             return LheFile(file, selection)
         return HepmcFile(file, selection, version=3 if mark[0] == "HepMC::Asciiv3" else 2)
+    if re.search(r"(?m)^\s*<(event|init)[\s>]", beginning):
+        missing = "<LesHouchesEvents>" + " and the <init> block" * ("<init" not in beginning)
+        raise InputError(
+            f"{path}: holds Les Houches events, but lacks {missing} before them. Copy those from the "
+            "generator's file, and end it with </LesHouchesEvents>."
+        )
     if "\0" in beginning[:200] or beginning.lstrip().startswith("HepMC::"):
         raise InputError(f"{path}: is damaged before event 1, or in a format that is not read. {_FORMATS}.")
     return CsvFile(file, selection)
@@ -64,4 +75,6 @@ def no_atoms(counts: EventCounts, selection: ReadOptions) -> InputError:
     wanted = " or ".join(map(str, selection.codes))
     return InputError(
         f"holds no outgoing particle with the code {wanted}. {has}. Set beam.particle to the atoms'."
+        + ' If a table\'s column of statuses means something else, set events.columns.status = "none".'
+        * any(code in counts.codes for code in selection.codes)
     )

@@ -13,9 +13,10 @@ from dimusim.events.io.text_events import as_lines
 from dimusim.events.record import EventRecord, lengths
 from dimusim.model.outcomes import OUTCOME_NAMES
 from dimusim.support.arrays import Floats, Ints
+from dimusim.support.constants import LIGHT_UM_PER_NS
 
 
-def atom_texts(record: EventRecord, units: EventUnits) -> list[AtomText]:
+def atom_texts(record: EventRecord, units: EventUnits, has_primaries: bool = False) -> list[AtomText]:
     """`units` has a row for each atom of the record."""
     atoms, mev = record.atoms, units.mev_per_unit[:, None]
     momentum = lengths(atoms["momentum_mev"])
@@ -32,22 +33,27 @@ def atom_texts(record: EventRecord, units: EventUnits) -> list[AtomText]:
         record.share.tolist(),
         as_lines(energy_and_mass / mev),
         kicks.tolist(),
-        _grouped(_vertex_texts(record, units, energy_and_mass), record.vertices.atom, len(momentum)),
+        _grouped(
+            _vertex_texts(record, units, energy_and_mass, has_primaries), record.vertices.atom, len(momentum)
+        ),
+        [has_primaries] * len(momentum),
     )
     return list(map(AtomText._make, zip(*columns, strict=True)))
 
 
-def _vertex_texts(record: EventRecord, units: EventUnits, energy_and_mass: Floats) -> list[VertexText]:
+def _vertex_texts(
+    record: EventRecord, units: EventUnits, energy_and_mass: Floats, has_primaries: bool
+) -> list[VertexText]:
     atom, count = record.vertices.atom, len(record.vertices.atom)
-    mev, um, start_time_um = (values[atom, None] for values in units)
+    mev, um = (values[atom, None] for values in units)
     momentum = lengths(record.atoms["momentum_mev"])[atom, None]
-    energy, mass = np.hsplit(energy_and_mass[atom], 2)
+    mass = record.mass_mev
     position_um = record.positions_um
     path_um = lengths(position_um - record.atoms["start_um"][atom])[:, None]
     step_um = np.where(np.diff(atom, prepend=-1)[:, None] == 0, np.diff(path_um, axis=0, prepend=0), path_um)
 
     # Before its end, the atom itself leaves each vertex too.
-    particles, passed = record.particles, np.flatnonzero(~record.vertices.is_end)
+    particles, passed = record.particles, np.flatnonzero(~record.vertices.is_end & (not has_primaries))
     vertex = np.append(particles.vertex, passed)
     codes = np.append(particles.pdg_id, record.atoms["pdg_id"][atom[passed]])
     flying_on = np.hstack([record.atoms["momentum_mev"], energy_and_mass])[atom[passed]]
@@ -55,12 +61,21 @@ def _vertex_texts(record: EventRecord, units: EventUnits, energy_and_mass: Float
     order = np.argsort(vertex, kind="stable")
     columns = (
         as_lines(position_um / um),
-        as_lines((start_time_um + path_um * energy / momentum) / um),
+        as_lines(record.times_ns[:, None] * LIGHT_UM_PER_NS / um),
         as_lines(step_um * mass / momentum / um),
         _grouped(codes[order].tolist(), vertex[order], count),
         _grouped(as_lines((numbers / mev[vertex])[order]), vertex[order], count),
+        as_lines(_sums(numbers, vertex, count) / mev) if has_primaries else [""] * count,
     )
     return list(map(VertexText._make, zip(*columns, strict=True)))
+
+
+def _sums(numbers: Floats, vertex: Ints, count: int) -> Floats:
+    """px py pz E mass of all that leaves each vertex."""
+    sums = np.zeros((count, 4))
+    np.add.at(sums, vertex, numbers[:, :4])
+    momentum = lengths(sums[:, :3])
+    return np.column_stack([sums, np.sqrt(np.maximum((sums[:, 3] - momentum) * (sums[:, 3] + momentum), 0))])
 
 
 def _grouped(values: Sequence[Any], owner: Ints, owners: int) -> list[tuple[Any, ...]]:
@@ -71,4 +86,4 @@ def _grouped(values: Sequence[Any], owner: Ints, owners: int) -> list[tuple[Any,
 
 @cache
 def _label(n: int, l: int, m: int) -> str:
-    return State(n, l, m).label if n else "above_n_max"
+    return State(n, l, m).label

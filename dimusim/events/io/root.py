@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from dimusim.events.io import tables
+from dimusim.events.io.columns import find_columns
+from dimusim.events.io.other_formats import other_format
 from dimusim.events.io.source import EventBlock, EventCounts, ReadOptions
-from dimusim.events.io.tables import find_columns
-from dimusim.results.propagation import Columns
-from dimusim.support.arrays import Ints
+from dimusim.inputs.headings import plain_names
+from dimusim.results.propagation import Columns, flat_columns
+from dimusim.support.arrays import Floats, Ints
 from dimusim.support.errors import InputError, located, optional_import, suggest
 from dimusim.support.version import __version__
 
@@ -44,15 +46,15 @@ class RootFile:
 
     def blocks(self) -> Iterator[EventBlock]:
         others = self._layout.others if len(self._layout.others) <= _MOST_PASSED_ON else ()
-        headings = [*(name for name, _ in self._layout.found.values()), *others]
+        headings = list(dict.fromkeys([*(name for name, _ in self._layout.found.values()), *others]))
         step = 1024  # until the length of the entries' lists is known
         with self._opened() as file:
             while (first := self._entries_read) < self._entries:
                 stop = min(first + step, self._entries)
                 with self._refusing(lambda: f"events {first + 1} to {stop}"):  # noqa: B023
-                    table, entries = self._slice(file[self._name], headings, first, stop)
+                    table, entries, empty = self._slice(file[self._name], headings, first, stop)
                     block = tables.table_block(
-                        table, self._layout, self._selection, _namer(entries), self.counts, entries
+                        table, self._layout, self._selection, _namer(entries), self.counts, entries, empty
                     )
                 self._entries_read = stop
                 step = max(1, _ROWS * (stop - first) // max(len(entries), stop - first))
@@ -81,6 +83,10 @@ class RootFile:
         names = [
             name for name, kind in kinds.items() if kind.endswith(("TTree", "TNtuple", "TNtupleD", "RNTuple"))
         ]
+        if not self._selection.tree and (
+            "hepmc3_tree" in kinds or any("GenEventData" in one for one in kinds.values())
+        ):
+            raise other_format("HepMC3's ROOT")
         wanted = self._selection.tree or (names[0] if len(names) == 1 else "atoms")
         if wanted in names:
             return wanted
@@ -116,8 +122,11 @@ class RootFile:
     def _array(self, tree: Any, branch: str, first: int, stop: int) -> Any:
         return tree[branch].array(entry_start=first, entry_stop=stop)
 
-    def _slice(self, tree: Any, headings: list[str], first: int, stop: int) -> tuple[Columns, Ints]:
-        """A row for each particle, and its event's number. A single number serves its whole entry."""
+    def _slice(self, tree: Any, headings: list[str], first: int, stop: int) -> tuple[Columns, Ints, Floats]:
+        """A row for each particle, its entry counted from 1, and the weights of the entries without any.
+
+        A single number serves its whole entry, and so does a list of one.
+        """
         awkward, arrays = self._awkward, {}
         for heading in headings:
             branch, component = self._branches[heading]
@@ -127,27 +136,25 @@ class RootFile:
             name: np.asarray(awkward.num(values)) for name, values in arrays.items() if values.ndim > 1
         }
         counts = lengths.get(headings[0], np.ones(stop - first, np.int64))
-        table = {}
+        table, weights = {}, np.ones(stop - first)
         for heading, values in arrays.items():
-            if heading not in lengths:
-                table[heading] = np.repeat(np.asarray(values), counts)
+            if heading not in lengths or np.all(lengths[heading] == 1):
+                own = np.asarray(awkward.flatten(values) if heading in lengths else values)
+                table[heading] = np.repeat(own, counts)
+                weights = own if heading == self._layout.found.get("weight", ("",))[0] else weights
             elif np.array_equal(lengths[heading], counts):
                 table[heading] = np.asarray(awkward.flatten(values))
-            elif heading not in self._layout.others:
+            elif heading in dict(self._layout.found.values()):
                 raise InputError(
                     f"the lists of {heading!r} and {headings[0]!r} differ in length. Name other branches."
                 )
-        return table, np.repeat(np.arange(first + 1, stop + 1), counts)
+        return table, np.repeat(np.arange(first + 1, stop + 1), counts), weights[counts == 0]
 
 
 def _namer(entries: Ints) -> Callable[[int], str]:
     return lambda row: f"event {entries[row]} (entry {entries[row] - 1})"
 
 
-_COMPONENTS = {
-    "momentum_mev": ("px_mev", "py_mev", "pz_mev"),
-    "four_momentum_mev": ("px_mev", "py_mev", "pz_mev", "energy_mev"),
-}
 _TITLES = {"atoms": "a row for each atom", "products": "a row for each product; atom is its atom's entry"}
 
 
@@ -157,12 +164,18 @@ class RootWriter:
 
     def add(self, atoms: Columns, products: Columns) -> None:
         for name, columns in ("atoms", atoms), ("products", products):
-            branches = dict(_flat(columns))
+            flat = flat_columns(columns)
+            branches = dict(zip(plain_names(list(flat)), flat.values(), strict=True))
             if name not in self._trees:  # mktree, since assigning arrays would make an RNTuple
                 types = {branch: values.dtype for branch, values in branches.items()}
                 self._trees[name] = self._file.mktree(name, types, title=_TITLES[name])
             if len(next(iter(branches.values()))):
                 self._trees[name].extend(branches)
+
+    def add_totals(self, totals: dict[str, float]) -> None:
+        """As a tree of one entry, which `hadd` joins to one for each file."""
+        tree = self._file.mktree("sample", dict.fromkeys(totals, float), title="the input as a whole")
+        tree.extend({name: np.array([value], float) for name, value in totals.items()})
 
 
 @contextmanager
@@ -174,14 +187,3 @@ def writing_root(path: Path, texts: dict[str, str]) -> Iterator[RootWriter]:
         for name, text in (texts | {"dimusim_version": __version__}).items():
             file[name] = text
         yield RootWriter(file)
-
-
-def _flat(columns: Columns) -> Iterator[tuple[str, Any]]:
-    """A branch for each component of a vector: start_um becomes start_x_um, start_y_um and start_z_um."""
-    for name, values in columns.items():
-        if values.ndim == 1:
-            yield name, values
-        else:
-            stem, _, unit = name.rpartition("_")
-            names = _COMPONENTS.get(name) or [f"{stem}_{axis}_{unit}" for axis in "xyz"]
-            yield from zip(names, np.ascontiguousarray(values.T), strict=True)

@@ -7,14 +7,21 @@ with what became of the atoms.
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Protocol, TypeAlias
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
 
 from dimusim.results.propagation import Columns
 from dimusim.support.arrays import Floats, Ints
 
 Dialect: TypeAlias = Literal["lhe", "hepmc3"]
 
-FINAL, DECAYED = 1, 2  # a particle's status, the same in Les Houches and in HepMC
+FINAL, DECAYED, DOCUMENTATION = 1, 2, 3  # a particle's status, the same in Les Houches and in HepMC
+BEAM = 4  # in HepMC
+CARRIER = (
+    90  # the code of a parentless particle that only leads to a vertex. It is Pythia's for a whole event
+)
+LEFT_OUT = -(2**63)
 DEFAULT_CODE = 99033003  # for the atoms of a table that has no codes
 MEV_PER_GEV = UM_PER_MM = 1e3
 
@@ -33,22 +40,21 @@ class Incoming:
     weight: Floats
     mass_mev: Floats | None  # as the input states it, if it does
     event: Ints  # the number of the atom's event
+    start_time_um: Floats  # c t
 
     def __len__(self) -> int:
         return len(self.pdg_id)
 
     def part(self, rows: slice) -> "Incoming":
-        mass_mev = None if self.mass_mev is None else self.mass_mev[rows]
-        vectors = self.momentum_mev[rows], self.start_um[rows]
-        return Incoming(self.pdg_id[rows], *vectors, self.weight[rows], mass_mev, self.event[rows])
+        columns: list[Any] = [None if one is None else one[rows] for one in vars(self).values()]
+        return Incoming(*columns)
 
 
 class EventUnits(NamedTuple):
-    """The units and the clock of each atom's event, in which its record is written."""
+    """The units of each atom's event, in which its record is written."""
 
     mev_per_unit: Floats
     um_per_unit: Floats
-    start_time_um: Floats  # c t at the atom's start
 
 
 class VertexText(NamedTuple):
@@ -59,6 +65,7 @@ class VertexText(NamedTuple):
     lifetime: str  # the atom's c tau since its vertex before, or since its start
     codes: Sequence[int]  # of the particles that leave. Before the atom's end, the last is the atom itself
     numbers: Sequence[str]  # px py pz E mass of each
+    carrier: str  # those of their sum, if they are to be primaries. The atom itself is then not among them
 
 
 class AtomText(NamedTuple):
@@ -71,10 +78,11 @@ class AtomText(NamedTuple):
     energy_and_mass: str
     kick: str  # px py pz; empty without one
     vertices: Sequence[VertexText]  # the last is its end, without particles if it survives
+    has_primaries: bool  # whether its products hang from carriers, and not from itself
 
     @property
     def status(self) -> int:
-        return DECAYED if self.vertices[0].codes else FINAL
+        return DOCUMENTATION if self.has_primaries else DECAYED if self.vertices[0].codes else FINAL
 
 
 @dataclass(frozen=True)
@@ -85,6 +93,19 @@ class Header:
     text: str
     weight_names: tuple[str, ...] = ()
     first_event: str = ""
+    nominal: int = 0  # among the weights
+
+    @property
+    def other_weights(self) -> tuple[str, ...]:
+        return tuple(name for i, name in enumerate(self.weight_names) if i != self.nominal)
+
+
+class EventWeights(NamedTuple):
+    """Of all the events of a block."""
+
+    nominal: Floats
+    stated: Floats  # those that go with the file's cross section. They differ only if events.weight chooses
+    atoms: Ints  # in each
 
 
 @dataclass
@@ -99,10 +120,33 @@ class EventCounts:
     lost_vertices: int = 0  # of atoms, where lifetimes cannot express them
     mass_offset_mev: float = 0.0  # of the stated mass that is farthest from the true one
     codes: Counter[int] = field(default_factory=Counter)  # of all particles; counted until the first atom
+    large_numbers: int = 0  # events whose number HepMC3's library cannot hold
+    unnamed_weights: set[str] = field(default_factory=set)  # that neither the header nor event 1 has
+
+    weights: float = 0.0  # the sums over all events, as in `EventWeights`
+    stated_weights: float = 0.0
+    stated_squares: float = 0.0
+    kept_weights: float = 0.0  # of the stated ones, each times its atoms' shares
+    cross_section_pb: tuple[float, float] | None = None  # and its error, as the file last stated them
+    has_weights_in_pb: bool = False  # whether the format makes the mean weight the cross section
+
+    def add_weights(self, events: EventWeights, shares: Floats | None) -> None:
+        """Sum a block's. `shares` are those of its atoms for `keep`; None if all events are kept whole."""
+        kept = events.stated
+        if shares is not None:
+            has_atoms = events.atoms > 0
+            first_atoms = (np.cumsum(events.atoms) - events.atoms)[has_atoms]
+            kept = kept[has_atoms] * np.multiply.reduceat(shares, first_atoms)
+        terms = {"weights": events.nominal, "stated_weights": events.stated, "kept_weights": kept}
+        with np.errstate(all="ignore"):  # a vast weight of an event without atoms
+            for name, values in (terms | {"stated_squares": events.stated**2}).items():
+                # A running sum, unlike np.sum, rounds alike wherever the blocks are cut.
+                setattr(self, name, float(np.cumsum(np.append(getattr(self, name), values))[-1]))
 
 
 class EventBlock(Protocol):
     atoms: Incoming
+    weights: EventWeights
 
     def units(self) -> EventUnits: ...
 
@@ -113,7 +157,10 @@ class EventBlock(Protocol):
         """The input's further numbers for each atom, such as other weights."""
 
     def rewritten(self, flown: Sequence[AtomText], only_with_atoms: bool) -> list[tuple[int, str]]:
-        """Each event's number and text, in the source's dialect. One with a share of 0 is left out."""
+        """Each event's number and text, in the source's dialect. One with a share of 0 is left out.
+
+        If tags around it must stay, they come with the number LEFT_OUT.
+        """
 
 
 class EventSource(Protocol):
@@ -139,6 +186,9 @@ class ReadOptions:
     columns: Mapping[str, str] = field(default_factory=dict)  # the file's name for a quantity
     mev_per_unit: float | None = None
     um_per_unit: float | None = None
+    time_unit: str | None = None
+    decimal: str | None = None  # the mark in a text table
+    weight: str | None = None  # the nominal one's name
 
 
 def last_copies(
@@ -157,7 +207,10 @@ def last_copies(
         elif all(code(daughter) != code(candidate) for daughter in daughters):
             atoms.append(candidate)
             decayed.add(candidate)
-            removed |= _descendants(daughters, children)
+            if candidate in (descendants := _descendants(daughters, children)):
+                raise DamageError("an atom descends from itself")
+            removed |= descendants
+
     if removed:
         atoms = [atom for atom in atoms if atom not in removed]
     return atoms, removed, len(decayed - removed)

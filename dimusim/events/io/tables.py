@@ -1,156 +1,63 @@
-"""Tables with a row for each atom: which column holds which quantity, and what arrays, CSV and ROOT share."""
+"""Tables with a row for each particle: what arrays, CSV and ROOT share."""
 
 import math
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dimusim.events.io.hepmc2 import SYSTEM
-from dimusim.events.io.hepmc3 import BEAM, escaped, flight_lines
+from dimusim.events.io.columns import CARTESIAN, NONE, VERTEX, ColumnMap
+from dimusim.events.io.compression import ENCODING
+from dimusim.events.io.hepmc3 import flight_lines
+from dimusim.events.io.hepmc3_record import escaped
 from dimusim.events.io.source import (
+    BEAM,
+    CARRIER,
+    DECAYED,
     DEFAULT_CODE,
+    DOCUMENTATION,
+    FINAL,
     MEV_PER_GEV,
     UM_PER_MM,
     AtomText,
     EventBlock,
     EventCounts,
     EventUnits,
+    EventWeights,
     Header,
     Incoming,
     ReadOptions,
 )
 from dimusim.events.io.text_events import as_lines
-from dimusim.inputs.headings import split_heading
-from dimusim.inputs.units import LENGTH, MASS, MOMENTUM, Dimension, parse_unit
+from dimusim.inputs.headings import plain_names
+from dimusim.results.display import printable
 from dimusim.results.propagation import Columns
-from dimusim.support.arrays import Floats, Ints
-from dimusim.support.errors import InputError, located, suggest
-
-# Each quantity's names, in lower case and without punctuation.
-_NAMES = {
-    **{f"p{axis}": f"p{axis} momentum{axis} mom{axis}" for axis in "xyz"},
-    "pt": "pt",
-    "eta": "eta",
-    "phi": "phi phirad",
-    **{
-        a: f"{a} v{a} {a}0 start{a} {a}start vertex{a} {a}vertex vtx{a} {a}vtx prod{a} {a}prod" for a in "xyz"
-    },
-    "mass": "m mass",
-    "weight": "w weight weights wgt eventweight evtweight genweight mcweight",
-    "pdg_id": "pdg pdgid pdgcode pid",
-    "event": "event eventnumber eventid evt",
-}
-_NO_UNIT = Dimension("plain number", "", "1", {})
-CARTESIAN, COLLIDER, VERTEX = ("px", "py", "pz"), ("pt", "eta", "phi"), ("x", "y", "z")
-_DIMENSIONS = dict.fromkeys((*CARTESIAN, "pt"), MOMENTUM) | dict.fromkeys(VERTEX, LENGTH) | {"mass": MASS}
-
-
-@dataclass(frozen=True)
-class ColumnMap:
-    """`found` gives each quantity's column, and the factor to MeV or um."""
-
-    found: dict[str, tuple[str, float]]
-    others: tuple[str, ...]
-
-    def describe(self) -> str:
-        """What was understood, so that a column that was not recognised shows."""
-        text = ", ".join(f"{quantity} from {column!r}" for quantity, (column, _) in self.found.items())
-        if self.found.keys().isdisjoint(VERTEX):
-            text += "; no vertex, so all atoms start at the origin"
-        if "weight" not in self.found:
-            text += "; no weights"
-        return text + f"; not used: {_listed(self.others)}" * bool(self.others)
-
-
-def find_columns(headings: Sequence[str], selection: ReadOptions) -> ColumnMap:
-    """Read a table's headings, such as "px (GeV)", "px [MeV/c]" or "px_gev"."""
-    if twice := [name for name in dict.fromkeys(headings) if headings.count(name) > 1]:
-        raise InputError(f"two columns are headed {twice[0]!r}. Give each its own name.")
-    quantum_numbers = {"m"} if {"n", "l"} <= set(headings) else set()  # there, m is no mass
-    columns, free = (
-        {},
-        [one for one in headings if one not in {*selection.columns.values(), *quantum_numbers}],
-    )
-    for quantity, names in _NAMES.items():
-        if (named := selection.columns.get(quantity)) is not None:
-            if named not in headings:
-                mend = suggest(named, headings, f"It has {_listed(headings)}.")
-                raise InputError(f"has no column {named!r}, which events.columns.{quantity} names. {mend}")
-            columns[quantity] = named
-            continue
-        matches = [one for one in free if _name_and_unit(one, _DIMENSIONS.get(quantity))[0] in names.split()]
-        if len(matches) > 1:
-            raise InputError(
-                f"both {matches[0]!r} and {matches[1]!r} could be {quantity}. "
-                f'Choose under [events], with columns = {{ {quantity} = "{matches[0]}" }}.'
-            )
-        columns |= dict.fromkeys([quantity], matches[0]) if matches else {}
-    used, unused = (CARTESIAN, COLLIDER) if columns.keys() >= set(CARTESIAN) else (COLLIDER, CARTESIAN)
-    if not columns.keys() >= set(used):
-        raise InputError(
-            f"has no columns px, py and pz, nor pt, eta and phi, among {_listed(headings)}. "
-            'Name them under [events], as in columns = { px = "...", py = "...", pz = "..." }.'
-        )
-    if "mass" in columns and _name_and_unit(columns["mass"], MASS)[1] is None:
-        # The mass is only checked, so that a wrong unit here can end in nothing but a refusal.
-        selection = replace(selection, mev_per_unit=_factor(used[0], columns[used[0]], selection))
-    found = {one: (name, _factor(one, name, selection)) for one, name in columns.items() if one not in unused}
-    taken = {name for name, _ in found.values()}
-    return ColumnMap(found, tuple(name for name in headings if name not in taken))
-
-
-def _name_and_unit(heading: str, dimension: Dimension | None) -> tuple[str, str | None]:
-    heading = re.sub(r"^(.+)_([^_]+)_([xyz])$", r"\1_\3_\2", heading.strip())  # as in momentum_mev_x
-    name, unit = split_heading(heading, dimension or _NO_UNIT)
-    return re.sub(r"[\W_]", "", name).lower(), unit
-
-
-def _factor(quantity: str, heading: str, selection: ReadOptions) -> float:
-    dimension = _DIMENSIONS.get(quantity)
-    unit = _name_and_unit(heading, dimension)[1]
-    if dimension is None:
-        if unit is not None and unit.lower() not in ("1", "-", "rad") and quantity != "weight":
-            raise InputError(
-                f"the column {heading!r} cannot be read in {unit!r}. Give plain numbers, or radians."
-            )
-        return 1.0
-    key, example = ("length_unit", "mm") if dimension is LENGTH else ("momentum_unit", "GeV")
-    given = selection.um_per_unit if dimension is LENGTH else selection.mev_per_unit
-    if unit is not None:
-        with located(f"column {heading!r}"):
-            stated = parse_unit(unit, dimension)[0]
-        if given not in (None, stated):
-            raise InputError(f"the heading {heading!r} contradicts events.{key}. Keep one of them.")
-        return stated
-    if given is None:
-        raise InputError(
-            f"the column {heading!r} has no unit. Name it like {f'{heading}_{example}'!r}, "
-            f'or give {key} = "{example}" under [events] in the scenario.'
-        )
-    return given
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(map(repr, names[:20])) + f" and {len(names) - 20} more" * (len(names) > 20)
-
+from dimusim.support.arrays import Flags, Floats, Ints
+from dimusim.support.constants import LIGHT_UM_PER_NS
+from dimusim.support.errors import InputError, suggest
 
 HEADER = Header("hepmc3", "W Default\n", ("Default",))
 
 
 class TableBlock:
-    """Rows of atoms. In an event file each becomes an event of its own."""
+    """The atoms among some rows. An event file gets these alone, and not the table's other particles."""
 
     def __init__(
-        self, atoms: Incoming, others: Columns, place: Callable[[int], str], counts: EventCounts
+        self,
+        atoms: Incoming,
+        weights: EventWeights,
+        others: Columns,
+        place: Callable[[int], str],
+        counts: EventCounts,
     ) -> None:
-        self.atoms, self.place, self._others, self._event_counts = atoms, place, others, counts
+        self.atoms, self.weights, self.place = atoms, weights, place
+        self._others, self._event_counts = others, counts
 
     def units(self) -> EventUnits:
-        return EventUnits(*(np.full(len(self.atoms), value) for value in (MEV_PER_GEV, UM_PER_MM, 0.0)))
+        return EventUnits(*(np.full(len(self.atoms), value) for value in (MEV_PER_GEV, UM_PER_MM)))
 
     def columns(self) -> Columns:
         return self._others
@@ -159,34 +66,57 @@ class TableBlock:
         atoms = self.atoms
         attributes = [""] * len(atoms)
         for name, values in self._others.items():
-            lines = (f"\nA 0 {name} {escaped(str(value))}" * (value != "") for value in values.tolist())
+            lines = (
+                f"\nA 0 {name} {escaped(printable(str(one)))}" * bool(str(one).strip())
+                for one in values.tolist()
+            )
             attributes = [before + line for before, line in zip(attributes, lines, strict=True)]
+        starts = (
+            np.column_stack([atoms.start_um, atoms.start_time_um]) / UM_PER_MM + 0.0
+        )  # turns -0.0 into 0.0
         columns = (
-            atoms.event.tolist(),
+            attributes,
             atoms.pdg_id.tolist(),
-            atoms.weight.tolist(),
             as_lines(atoms.momentum_mev / MEV_PER_GEV),
-            as_lines(atoms.start_um / UM_PER_MM + 0.0),  # which turns -0.0 into 0.0
+            as_lines(starts),
         )
-        rows = zip(flown, attributes, *columns, strict=True)
-        texts = [(row[2], _event(*row)) for row in rows if row[0].share]
+        rows, numbers, weights = (
+            list(zip(flown, *columns, strict=True)),
+            atoms.event.tolist(),
+            atoms.weight.tolist(),
+        )
+        texts = []
+        for first, stop in pairwise(np.unique(np.append(0, np.cumsum(self.weights.atoms))).tolist()):
+            if (
+                share := flown[first].share
+                if stop == first + 1
+                else math.prod(one.share for one in flown[first:stop])
+            ):
+                texts.append(
+                    (numbers[first], _event(numbers[first], weights[first] * share, rows[first:stop]))
+                )
         self._event_counts.events_written += len(texts)
         return texts
 
 
-def _event(
-    atom_text: AtomText, attributes: str, number: int, code: int, weight: float, momentum: str, start: str
-) -> str:
-    """The event of one row as HepMC3 text, in GeV and mm."""
-    numbers = f"{momentum} {atom_text.energy_and_mass}"
-    atom, vertices, lines = 1, 0, ""
-    if start != "0.0 0.0 0.0":  # HepMC3 cannot read a vertex that nothing enters
-        atom, vertices = 2, 1
-        lines = f"\nP 1 0 {SYSTEM} {numbers} {BEAM}\nV -1 0 [1] @ {start} 0.0"
-    lines += f"\nP {atom} {-vertices} {code} {numbers} {atom_text.status}"
-    own_attributes, flight, vertices, particles = flight_lines(atom, atom_text, vertices, atom)
-    head = f"E {number} {vertices} {particles}\nU GEV MM\nW {weight * atom_text.share!r}"
-    return f"{head}{attributes}{own_attributes}{lines}{flight}\n"
+def _event(number: int, weight: float, rows: Sequence[tuple[AtomText, str, int, str, str]]) -> str:
+    """As HepMC3 text in GeV and mm.
+
+    The table's other columns are the event's or, with several atoms, theirs.
+    """
+    attributes, lines, vertices, particles = "", "", 0, 0
+    for atom_text, others, code, momentum, start in rows:
+        numbers, origin = f"{momentum} {atom_text.energy_and_mass}", 0
+        if start != "0.0 0.0 0.0 0.0" or atom_text.status != DECAYED:  # a carrier leads to its start
+            vertices, particles, origin = vertices + 1, particles + 1, -1 - vertices
+            lines += f"\nP {particles} 0 {CARRIER} {numbers} {BEAM}\nV {origin} 0 [{particles}] @ {start}"
+        particles += 1
+        lines += f"\nP {particles} {origin} {code} {numbers} {atom_text.status}"
+        attributes += others if len(rows) == 1 else others.replace("\nA 0 ", f"\nA {particles} ")
+        own_attributes, flight, vertices, particles = flight_lines(particles, atom_text, vertices, particles)
+        attributes, lines = attributes + own_attributes, lines + flight
+    attributes = attributes if attributes.isascii() else attributes.encode(errors="replace").decode(ENCODING)
+    return f"E {number} {vertices} {particles}\nU GEV MM\nW {weight!r}{attributes}{lines}\n"
 
 
 def table_block(
@@ -195,29 +125,36 @@ def table_block(
     selection: ReadOptions,
     place: Callable[[int], str],
     counts: EventCounts,
-    events: Ints | None = None,
+    entries: Ints | None = None,
+    empty_weights: Floats | None = None,
+    apart: bool = False,
 ) -> TableBlock:
     """The atoms among a table's rows, which are added to the counts. `place` names a row of `table`.
 
-    Without a column for them, the events' numbers are `events`, or else count the rows from 1.
+    Neighbouring rows are one event if they share the weight, and the event number or the entry of a tree,
+    unless they are to stay `apart`. `empty_weights` are those of the entries that have no row.
     """
     values = {quantity: table[name] for quantity, (name, _) in layout.found.items()}
     count = len(next(iter(values.values())))
-    for quantity in {"pdg_id", "event"} & values.keys():
+    for quantity in {"pdg_id", "event", "status", "mother"} & values.keys():
         values[quantity] = _whole(values[quantity], quantity, place)
-    values.setdefault("event", counts.events + 1 + np.arange(count) if events is None else events)
-    rows = np.arange(count)
-    if "pdg_id" in values:
-        rows = np.flatnonzero(np.isin(values["pdg_id"], selection.codes))
-        if len(rows) == 0 and counts.events == counts.events_without_atoms:
-            codes, times = np.unique(values["pdg_id"], return_counts=True)
-            counts.codes.update(dict(zip(codes.tolist(), times.tolist(), strict=True)))
-    elif len(selection.codes) > 1:
-        raise InputError(
-            "has no column pdg_id to tell the codes of beam.particle apart. Add it, or name one code."
+    values.setdefault("event", counts.events + 1 + np.arange(count) if entries is None else entries)
+    all_weights = values["weight"].astype(float) if "weight" in values else np.ones(count)
+    begins_record = _changes(values["event"]) | (apart if entries is None else _changes(entries))
+    is_first = begins_record | _changes(all_weights)
+    event_of_row = np.cumsum(is_first) - 1
+
+    is_atom = _has_atoms_code(table, values, layout, selection, counts)
+    if "status" in values or "mother" in values:
+        is_atom = _last_copies(
+            values, is_atom, np.cumsum(begins_record), entries is not None or "event" in layout.found, place
         )
-    counts.events += count
-    counts.events_without_atoms += count - len(rows)
+    rows = np.flatnonzero(is_atom)
+    weights = np.append(all_weights[is_first], [] if empty_weights is None else empty_weights)
+    events = EventWeights(weights, weights, np.bincount(event_of_row[rows], minlength=len(weights)))
+    counts.events += len(weights)
+    counts.events_without_atoms += int(np.sum(events.atoms == 0))
+    counts.events_with_several_atoms += int(np.sum(events.atoms > 1))
     chosen = rows if len(rows) < count else slice(None)
 
     def column(quantity: str, otherwise: float = math.nan) -> Floats:
@@ -239,9 +176,81 @@ def table_block(
         weight=column("weight", 1.0),
         mass_mev=column("mass") if "mass" in values else None,
         event=values["event"][chosen],
+        start_time_um=column("time", 0.0),
     )
-    others = {_plain(name): table[name][chosen] for name in layout.others if name in table}
-    return TableBlock(atoms, others, lambda row: place(int(rows[row])), counts)
+    names = zip(plain_names(layout.others), layout.others, strict=True)
+    others = {plain: table[name][chosen] for plain, name in names if name in table}
+    return TableBlock(atoms, events, others, lambda row: place(int(rows[row])), counts)
+
+
+def _changes(values: NDArray[Any]) -> Flags:
+    return np.append(np.ones(min(len(values), 1), bool), values[1:] != values[:-1])
+
+
+def _has_atoms_code(
+    table: Columns, values: Columns, layout: ColumnMap, selection: ReadOptions, counts: EventCounts
+) -> Flags:
+    if "pdg_id" in values:
+        if counts.events == counts.events_without_atoms:
+            codes, times = np.unique(values["pdg_id"], return_counts=True)
+            counts.codes.update(dict(zip(codes.tolist(), times.tolist(), strict=True)))
+        return np.isin(values["pdg_id"], selection.codes)
+    if "status" in values:  # for the refusal of a table without atoms
+        counts.codes[selection.codes[0] if selection.codes else DEFAULT_CODE] += len(values["event"])
+    for name in layout.unused if selection.columns.get("pdg_id", "").lower() != NONE else ():
+        with suppress(KeyError, ValueError):  # not read, or text
+            codes = table[name].astype(float)
+            is_code = np.isin(codes, selection.codes or [DEFAULT_CODE])
+            # A column that counts rows or events passes through any code, by steps of 1.
+            is_a_count = any(np.isin(codes[is_code][:1] + step, codes).any() for step in (-1, 1))
+            if is_code.any() and not is_code.all() and not is_a_count:
+                break
+    else:
+        if len(selection.codes) > 1:
+            raise InputError(
+                "has no column pdg_id to tell the codes of beam.particle apart. Add it, or name one code."
+            )
+        return np.ones(len(values["event"]), bool)
+    raise InputError(
+        f"the column {name!r} holds the atom's code among others, and no column is known as pdg_id. Set "
+        f'columns = {{ pdg_id = "{name}" }} under [events], or pdg_id = "none" if every row is an atom.'
+    )
+
+
+_NOT_OUTGOING = (DOCUMENTATION, BEAM, 21, -1, -2, -9, -21)  # statuses, in HepMC, Pythia and Les Houches
+
+
+def _last_copies(
+    values: Columns, is_atom: Flags, event: Ints, has_events: bool, place: Callable[[int], str]
+) -> Flags:
+    """A generator lists an atom again whenever it recoils.
+
+    The last copy is no mother of one, or else is final.
+    """
+    code = values.get("pdg_id", np.zeros(len(event), int))
+    status = values.get("status", np.full(len(event), FINAL))
+    is_atom = is_atom & ~np.isin(status, _NOT_OUTGOING)
+    if "mother" in values and has_events:
+        first, stop = (np.searchsorted(event, event, side) for side in ("left", "right"))
+        mother = first + values["mother"]
+        has_mother = is_atom & (first <= mother) & (mother < stop) & (mother != np.arange(len(event)))
+        is_copied = np.zeros(len(event), bool)
+        is_copied[mother[has_mother][code[mother[has_mother]] == code[has_mother]]] = True
+        return is_atom & ~is_copied
+    is_final = is_atom & (status >= 0) & (status <= DECAYED)
+    if not has_events:
+        return is_final
+    # In Pythia's own numbering, a particle that has been replaced has a negative status.
+    kind = np.unique(np.column_stack([event, code * is_atom]), axis=0, return_inverse=True)[1].ravel()
+    is_last = is_atom & (status > 0) & (np.bincount(kind, is_final)[kind] == 0)
+    if len(unclear := np.flatnonzero(is_last & (np.bincount(kind, is_last)[kind] > 1))):
+        raise InputError(
+            f"{place(int(unclear[0]))}: it lists the atom several times, and never with the status 1 or 2. "
+            "Name the "
+            'column of mothers, as in columns = { mother = "..." } under [events], or set status = "none" '
+            "there."
+        )
+    return is_final | is_last
 
 
 def _whole(values: Floats | Ints, quantity: str, place: Callable[[int], str]) -> Ints:
@@ -252,18 +261,13 @@ def _whole(values: Floats | Ints, quantity: str, place: Callable[[int], str]) ->
     return values.astype(np.int64)
 
 
-def _plain(heading: str) -> str:
-    """A name that every output format takes."""
-    return re.sub(r"\W+", "_", heading, flags=re.ASCII).strip("_") or "unnamed"
-
-
 ROWS = 2**16  # of a block
 _VECTORS = {"momentum_mev": CARTESIAN, "start_um": VERTEX}
-_SCALARS = ("weight", "pdg_id", "event")
+_SCALARS = ("start_time_ns", "weight", "pdg_id", "event")
 
 
 class Arrays:
-    """{"momentum_mev": [N, 3], "start_um": [N, 3], "weight": [N], "pdg_id": [N], "event": [N]}.
+    """{"momentum_mev": [N, 3], "start_um": [N, 3]}, and "start_time_ns", "weight", "pdg_id" and "event" [N].
 
     Only the momenta are needed. For any of the others, one value may serve all atoms.
     """
@@ -279,7 +283,10 @@ class Arrays:
         momentum = _numbers(arrays, "momentum_mev")
         if momentum.ndim != 2 or momentum.shape[1] != 3 or len(momentum) == 0:
             raise InputError(f"source: momentum_mev has the shape {momentum.shape}. Give [N, 3], with N > 0.")
-        self._count, self._table = len(momentum), Columns()
+        self._count, self._table, self._rows_read = len(momentum), Columns(), 0
+        self._is_one_number = (
+            "event" in arrays and np.ndim(_numbers(arrays, "event")) == 0
+        )  # a label, no event
         for key in arrays:
             values = self._spread(_numbers(arrays, key), key)
             self._table |= (
@@ -293,13 +300,34 @@ class Arrays:
         return np.broadcast_to(values, (self._count, *one))
 
     def share_read(self) -> float:
-        return self.counts.events / self._count
+        return self._rows_read / self._count
 
     def blocks(self) -> Iterator[EventBlock]:
-        layout = ColumnMap({name: (name, 1.0) for name in self._table}, ())
-        for first in range(0, self._count, ROWS):
-            table = {name: values[first : first + ROWS] for name, values in self._table.items()}
-            yield table_block(table, layout, self._selection, _namer(first), self.counts)
+        found = {name: (name, 1.0) for name in self._table}
+        if "start_time_ns" in found:
+            found["time"] = found.pop("start_time_ns")[0], LIGHT_UM_PER_NS
+        first = 0
+        while first < self._count:
+            stop = min(first + ROWS, self._count)
+            if "event" in self._table and stop < self._count:
+                stop = first + whole_events(self._table["event"][first : stop + 1])
+            table = {name: values[first:stop] for name, values in self._table.items()}
+            self._rows_read = stop
+            yield table_block(
+                table,
+                ColumnMap(found, ()),
+                self._selection,
+                _namer(first),
+                self.counts,
+                apart=self._is_one_number,
+            )
+            first = stop
+
+
+def whole_events(numbers: NDArray[Any]) -> int:
+    """How many rows come before the last event, which may go on. If it is the only one, all but the last."""
+    changes = np.flatnonzero(numbers[1:] != numbers[:-1])
+    return int(changes[-1]) + 1 if len(changes) else len(numbers) - 1
 
 
 def _namer(first: int) -> Any:

@@ -12,7 +12,18 @@ from typing import Protocol
 import numpy as np
 from pydantic_core import to_json
 
-from dimusim.events.io.source import AtomText, DamageError, EventCounts, EventUnits, Header, Incoming
+from dimusim.events.io.source import (
+    LEFT_OUT,
+    AtomText,
+    DamageError,
+    EventCounts,
+    EventUnits,
+    EventWeights,
+    Header,
+    Incoming,
+)
+from dimusim.events.io.weights import as_unicode
+from dimusim.inputs.headings import distinct_names
 from dimusim.results.propagation import Columns
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError
@@ -24,14 +35,19 @@ REAL = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eEdD][-+]?+\d++)?+"
 
 class TextEvent(Protocol):
     number: int
-    weight: float
+    weight: float  # the nominal one
+    stated_weight: float  # as in `EventWeights`
     replaced_decays: int
     # Each is: code, px, py, pz, E, mass, x, y, z, c t in the event's units, and those units in MeV and um.
     atoms: Sequence[tuple[float, ...]]
 
     def codes(self) -> Iterable[int]: ...
 
-    def weights(self) -> list[float]: ...
+    def weights(self) -> list[float]:
+        """Those that the header names, in its order; NaN for one that the event lacks."""
+
+    def remnant(self) -> str:
+        """What must stay in the file if the event is left out."""
 
     def rewritten(self, flown: Sequence[AtomText], factor: float) -> str:
         """With the record of each atom, and every weight multiplied by `factor`."""
@@ -47,14 +63,17 @@ class TextBlock:
         code, momentum, energy, mass, start, time, mev, um = np.split(rows, [1, 4, 5, 6, 9, 10, 11], axis=1)
         with np.errstate(all="ignore"):  # what is not finite is refused later, with its event
             implied_mass = np.sqrt(np.maximum(energy**2 - (momentum**2).sum(axis=1, keepdims=True), 0))
-            self._units = EventUnits(mev.ravel(), um.ravel(), (time * um).ravel())
+            self._units = EventUnits(mev.ravel(), um.ravel())
+            nominal, stated = np.reshape([(one.weight, one.stated_weight) for one in events], (-1, 2)).T
+            self.weights = EventWeights(nominal, stated, self._counts)
             self.atoms = Incoming(
                 pdg_id=code.ravel().astype(np.int64),
                 momentum_mev=momentum * mev,
                 start_um=start * um,
-                weight=np.repeat(np.array([event.weight for event in events], dtype=float), self._counts),
+                weight=np.repeat(nominal, self._counts),
                 mass_mev=(np.where(mass != 0, mass, implied_mass) * mev).ravel(),
                 event=np.repeat(np.array([event.number for event in events], dtype=np.int64), self._counts),
+                start_time_um=(time * um).ravel(),
             )
         counts.events += len(events)
         counts.events_without_atoms += int((self._counts == 0).sum())
@@ -71,14 +90,15 @@ class TextBlock:
         return event_name(self._before + index + 1, self._events[index].number)
 
     def columns(self) -> Columns:
-        """Each weight after the first."""
-        names = self._header.weight_names
+        """Each weight but the nominal one."""
+        names, nominal = self._header.weight_names, self._header.nominal
         if len(names) < 2:
             return {}
         padding = [math.nan] * len(names)
         rows = [(event.weights() + padding)[: len(names)] for event in self._events for _ in event.atoms]
         weights = np.array(rows, dtype=float).reshape(-1, len(names))
-        return {f"weight_{name}": weights[:, i] for i, name in enumerate(names) if i}
+        labels = distinct_names([f"weight_{as_unicode(name)}" for name in names])
+        return {label: weights[:, i] for i, label in enumerate(labels) if i != nominal}
 
     def rewritten(self, flown: Sequence[AtomText], only_with_atoms: bool) -> list[tuple[int, str]]:
         texts, stop = [], 0
@@ -89,7 +109,9 @@ class TextBlock:
                 factor *= atom_text.share
             if factor and (own or not only_with_atoms):
                 texts.append((event.number, event.rewritten(own, factor)))
-        self._event_counts.events_written += len(texts)
+                self._event_counts.events_written += 1
+            elif remnant := event.remnant():
+                texts.append((LEFT_OUT, remnant))
         return texts
 
 
