@@ -102,9 +102,11 @@ def two_more_vertices(monkeypatch):
     def with_photons(*arguments):
         record, endings = fly(*arguments)
         count, own = len(record.share), record.particles
-        vertices = Vertices(
-            np.repeat(np.arange(count), 3), np.outer(record.vertices.path_um, [1 / 3, 2 / 3, 1]).ravel()
-        )
+        atom, shares, atoms = np.repeat(np.arange(count), 3), np.tile([1 / 3, 2 / 3, 1], count), record.atoms
+        start_um, start_ns = atoms["start_um"][atom], atoms["start_time_ns"][atom]
+        position_um = start_um + shares[:, None] * (atoms["end_um"][atom] - start_um)
+        time_ns = start_ns + shares * (atoms["end_time_ns"][atom] - start_ns)
+        vertices = Vertices(atom, shares * record.vertices.path_um[atom], position_um, time_ns)
         early = np.flatnonzero(~vertices.is_end)
         photons = (
             early,

@@ -124,7 +124,7 @@ class Flights:
             "input": np.full(len(atoms), stream, np.int32),
         }
         particles = Particles(made.atom, made.pdg_id, made.four_momentum_mev, made.mass_mev)
-        vertices = Vertices(rows, path_um[kept])
+        vertices = Vertices(rows, path_um[kept], records["end_um"], records["end_time_ns"])
         return EventRecord(records, share, self.species.mass_mev, vertices, particles), endings
 
     def _histories(self, atoms: SourceAtoms, kind: Ints, stream: int) -> tuple[Endings, Floats, Ints, Ints]:

@@ -18,6 +18,8 @@ class Vertices(NamedTuple):
 
     atom: Ints
     path_um: Floats  # from the atom's start
+    position_um: Floats  # [vertex, 3]
+    time_ns: Floats  # in the laboratory
 
     @property
     def is_end(self) -> Flags:
@@ -40,20 +42,6 @@ class EventRecord(NamedTuple):
     vertices: Vertices
     particles: Particles
 
-    @property
-    def positions_um(self) -> Floats:
-        """Where each vertex lies, as [vertex, 3]."""
-        momentum = self.atoms["momentum_mev"][self.vertices.atom]
-        direction = momentum / lengths(momentum)[:, None]
-        return self.atoms["start_um"][self.vertices.atom] + self.vertices.path_um[:, None] * direction
-
-    @property
-    def times_ns(self) -> Floats:
-        """When the atom reaches each vertex, in the laboratory."""
-        atom = self.vertices.atom
-        beta_gamma = lengths(self.atoms["momentum_mev"])[atom] / self.mass_mev
-        return self.atoms["start_time_ns"][atom] + flight_time_ns(self.vertices.path_um, beta_gamma)
-
     def rows(self) -> Rows:
         """The record as the two tables of a `Propagation`."""
         particles = self.particles
@@ -62,14 +50,14 @@ class EventRecord(NamedTuple):
             "pdg_id": particles.pdg_id.astype(np.int32),
             "four_momentum_mev": particles.four_momentum_mev,
             "mass_mev": particles.mass_mev,
-            "vertex_um": self.positions_um[particles.vertex],
-            "time_ns": self.times_ns[particles.vertex],
+            "vertex_um": self.vertices.position_um.take(particles.vertex, axis=0),
+            "time_ns": self.vertices.time_ns[particles.vertex],
         }
         return Rows(self.atoms, products)
 
 
 def flight_time_ns(path_um: Floats, beta_gamma: Floats) -> Floats:
-    return path_um * np.hypot(1, beta_gamma) / (beta_gamma * LIGHT_UM_PER_NS)
+    return path_um * np.sqrt(1 + beta_gamma * beta_gamma) / (beta_gamma * LIGHT_UM_PER_NS)
 
 
 def lengths(vectors: Floats) -> Floats:

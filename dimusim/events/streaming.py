@@ -32,7 +32,7 @@ from dimusim.results.weighted import Endings, WeightedSums, WeightedTally
 from dimusim.scenario.scenario import Scenario
 from dimusim.support.errors import InputError, located
 from dimusim.support.files import scratch_folder
-from dimusim.support.threads import available_cores, in_order
+from dimusim.support.threads import available_cores, in_order, rare_garbage_collection
 
 HISTORIES_PER_CHUNK = 2**18
 _MOST_THREADS = 8  # by default, since each holds two blocks of events in memory
@@ -88,7 +88,7 @@ def stream_input(
 
     parts: list[EventRecord] = []
     threads = scenario.monte_carlo.threads or min(threads or available_cores(), _MOST_THREADS)
-    with closing(in_order(fly, _chunks(source, flights, name), threads)) as flown:
+    with closing(in_order(fly, _chunks(source, flights, name), threads)) as flown, rare_garbage_collection():
         for chunk, found in flown:
             if found is not None:
                 record, endings = found

@@ -8,7 +8,6 @@ versions in `_TUNED_FOR`. Any other compiles through `numba.njit` alone: the sam
 """
 
 import functools
-import gc
 import shutil
 import threading
 import zlib
@@ -24,6 +23,7 @@ from numba.extending import register_jitable
 from dimusim.support.cache import cache_folder, entry_name
 from dimusim.support.hashing import mix, uniform
 from dimusim.support.progress import status_line
+from dimusim.support.threads import rare_garbage_collection
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -188,7 +188,7 @@ def _tuned(dispatcher: Any, vectorize: bool) -> Callable[..., Any]:
             event.install_listener("numba:compile", AtEachFunction(redraw)),
             _numba_setting("LOOP_VECTORIZE", _config.LOOP_VECTORIZE and vectorize),
             _llvm_option(*(_VECTOR_LOOPS if vectorize else _SHORT_LOOPS)),
-            _without_garbage_collection(),
+            rare_garbage_collection(),  # it saves a fifth of the time
         ):
             return compile_plainly(signature)
 
@@ -217,15 +217,3 @@ def _llvm_option(name: str, value: int, default: int) -> Iterator[None]:
         yield
     finally:
         llvm.set_option("dimusim", f"-{name}={default}")
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Rest the garbage collector, which saves a fifth of the time to compile."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()

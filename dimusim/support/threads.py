@@ -1,5 +1,6 @@
 """Threads: how many cores there are, pools that use them, and the threads of the linear algebra."""
 
+import gc
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -86,3 +87,19 @@ def _keep_freed_memory() -> None:
     glibc returns freed memory to the system, except for twice the largest block that it has yet seen freed.
     """
     np.empty(2**24, np.uint8)
+
+
+_RARELY = 100_000  # new objects between two collections
+
+
+@contextmanager
+def rare_garbage_collection() -> Iterator[None]:
+    """For work that keeps many small objects alive, which each collection would search in vain."""
+    before = gc.get_threshold()
+    if 0 < before[0] < _RARELY:
+        gc.set_threshold(_RARELY)
+    try:
+        yield
+    finally:
+        if 0 < before[0] < _RARELY:
+            gc.set_threshold(*before)

@@ -152,7 +152,7 @@ def _beams(event: Hepmc3Record) -> list[int]:
 
 
 def lhe_event(text: str, header: Header, counts: EventCounts) -> str:
-    event = Hepmc3Record(text.rstrip())
+    event = Hepmc3Record(text.rstrip(), is_checked=True)
     attributes: dict[int, dict[str, str]] = defaultdict(dict)
     for owner, name, value in _ATTRIBUTES.findall(text):
         attributes[int(owner)][name] = value

@@ -55,8 +55,9 @@ class HepmcFile:
         named = len(self.header.weight_names) if re.search("^W ", self.header.text, re.MULTILINE) else 0
         try:
             for text in texts:
+                is_old = self._version == 2
                 event = Hepmc3Event(
-                    text if self._version == 3 else self._translated(text), self._codes, self.header
+                    self._translated(text) if is_old else text, self._codes, self.header, is_old
                 )
                 if named and len(event.weight_texts) != named and "\nP " in text:
                     raise DamageError(f"it has {len(event.weight_texts)} weights, and the run names {named}")

@@ -120,7 +120,7 @@ def _particle(line: str) -> tuple[Particle, int]:
 
 def from_hepmc3(text: str, weight_names: Sequence[str]) -> str:
     """An event as HepMC2 text, which has no place for most attributes."""
-    graph = Graph.of(record := Hepmc3Record(text.rstrip()))
+    graph = Graph.of(record := Hepmc3Record(text.rstrip(), is_checked=True))
     if abs(graph.number) > LARGEST_NUMBER:
         raise InputError(
             f"HepMC2 cannot hold the event number {graph.number}. Write another format, or number a table's "
@@ -151,7 +151,7 @@ def _head(
 ) -> list[str]:
     def numbers(name: str) -> list[str]:
         value = graph.attributes.get(name, "").strip().removeprefix("v0 ")
-        return value.split() if _NUMBERS.fullmatch(value) else []
+        return value.split() if value and _NUMBERS.fullmatch(value) else []
 
     fields = [(numbers(name) or [otherwise])[0] for name, otherwise in _FIELDS.items()]
     for whole in (0, -1):

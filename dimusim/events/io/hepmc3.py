@@ -38,8 +38,8 @@ class Hepmc3Event:
         "atoms", "number", "replaced_decays", "stated_weight", "weight", "weight_texts",
     )  # fmt: skip
 
-    def __init__(self, text: str, codes: Collection[int], header: Header) -> None:
-        if not (record := Hepmc3Record(text)).is_regular:
+    def __init__(self, text: str, codes: Collection[int], header: Header, is_checked: bool = False) -> None:
+        if not (record := Hepmc3Record(text, is_checked)).is_regular:
             record = Hepmc3Record(text := with_carriers(record, for_loose_particles=False))
         self.number, self.weight_texts = record.number, tuple(record.weight_texts)
         self._header, has_weight = header, header.nominal < len(self.weight_texts)
@@ -106,7 +106,7 @@ def with_a_vertex(text: str, vertices: int) -> str:
     return (
         text
         if vertices or "\nP " not in text
-        else with_carriers(Hepmc3Record(text), for_loose_particles=True)
+        else with_carriers(Hepmc3Record(text, is_checked=True), for_loose_particles=True)
     )
 
 

@@ -20,6 +20,7 @@ _LINE = (
     rf"|A ++{INTEGER} ++[^\s\0][^\n\0]*+|U (GEV|MEV) (MM|CM)|W((?: ++{REAL})*+)|#[^\n\0]*+|) *+"
 )
 _EVENT = re.compile(rf"{_FIRST_LINE}(?:\n{_LINE}(?![^\n]))*", re.ASCII)
+_HEAD = re.compile(r"\n[UW][^\n]*+")
 _PARTICLES = re.compile(r"\nP (\d++) ++(\S++) ++(\S++) ++([^\n]*+)")
 _VERTICES = re.compile(r"\nV (-\d++) ++\S++ ++\[([^\]]*+)\]([^\n]*+)")
 ORIGIN = (0.0, 0.0, 0.0, 0.0)
@@ -31,9 +32,11 @@ class Hepmc3Record:
     A vertex goes by its negative id, or if the file only implies it, by the id of its incoming particle.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, is_checked: bool = False) -> None:
         """`text` runs from the E of the first line to the end of the last line, without its line end."""
-        match = whole_match(_EVENT, text)
+        match = whole_match(
+            _EVENT, text.partition("\n")[0] + "".join(_HEAD.findall(text)) if is_checked else text
+        )
         number, vertices, particles, self.position_text, momentum_unit, length_unit, weights = match.groups()
         self.text, self.number, self.vertex_count = text, int(number), int(vertices)
         self.mev_per_unit = 1.0 if momentum_unit == "MEV" else MEV_PER_GEV

@@ -84,12 +84,21 @@ class LheRecord:
         first, last = int(row[FIRST_MOTHER]), int(row[LAST_MOTHER])
         if not (0 <= first <= len(self.rows) and 0 <= last <= len(self.rows)):
             raise DamageError(f"particle {particle} has a mother that the event does not hold")
+        if not (first or last):
+            return ()
         if 0 < first <= last and not first <= particle <= last:
             return range(first, last + 1)
         return [mother for mother in dict.fromkeys((first, last)) if mother not in (0, particle)]
 
     def children(self, particle: int) -> Sequence[int]:
         """The particles that name it as their first mother or their last."""
+        if len(self.rows) < 30:  # a search is then quicker than an index
+            rows = enumerate(self.rows, 1)
+            return [
+                i
+                for i, row in rows
+                if particle in (int(row[FIRST_MOTHER]), int(row[LAST_MOTHER])) and i != particle
+            ]
         if self._daughters is None:
             self._daughters = {}
             for i, row in enumerate(self.rows, 1):

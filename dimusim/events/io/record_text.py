@@ -48,8 +48,7 @@ def _vertex_texts(
     mev, um = (values[atom, None] for values in units)
     momentum = lengths(record.atoms["momentum_mev"])[atom, None]
     mass = record.mass_mev
-    position_um = record.positions_um
-    path_um = lengths(position_um - record.atoms["start_um"][atom])[:, None]
+    position_um, path_um = record.vertices.position_um, record.vertices.path_um[:, None]
     step_um = np.where(np.diff(atom, prepend=-1)[:, None] == 0, np.diff(path_um, axis=0, prepend=0), path_um)
 
     # Before its end, the atom itself leaves each vertex too.
@@ -61,7 +60,7 @@ def _vertex_texts(
     order = np.argsort(vertex, kind="stable")
     columns = (
         as_lines(position_um / um),
-        as_lines(record.times_ns[:, None] * LIGHT_UM_PER_NS / um),
+        as_lines(record.vertices.time_ns[:, None] * LIGHT_UM_PER_NS / um),
         as_lines(step_um * mass / momentum / um),
         _grouped(codes[order].tolist(), vertex[order], count),
         _grouped(as_lines((numbers / mev[vertex])[order]), vertex[order], count),

@@ -106,12 +106,12 @@ def _event(number: int, weight: float, rows: Sequence[tuple[AtomText, str, int, 
     """
     attributes, lines, vertices, particles = "", "", 0, 0
     for atom_text, others, code, momentum, start in rows:
-        numbers, origin = f"{momentum} {atom_text.energy_and_mass}", 0
-        if start != "0.0 0.0 0.0 0.0" or atom_text.status != DECAYED:  # a carrier leads to its start
+        numbers, origin, status = f"{momentum} {atom_text.energy_and_mass}", 0, atom_text.status
+        if start != "0.0 0.0 0.0 0.0" or status != DECAYED:  # a carrier leads to its start
             vertices, particles, origin = vertices + 1, particles + 1, -1 - vertices
             lines += f"\nP {particles} 0 {CARRIER} {numbers} {BEAM}\nV {origin} 0 [{particles}] @ {start}"
         particles += 1
-        lines += f"\nP {particles} {origin} {code} {numbers} {atom_text.status}"
+        lines += f"\nP {particles} {origin} {code} {numbers} {status}"
         attributes += others if len(rows) == 1 else others.replace("\nA 0 ", f"\nA {particles} ")
         own_attributes, flight, vertices, particles = flight_lines(particles, atom_text, vertices, particles)
         attributes, lines = attributes + own_attributes, lines + flight
