@@ -10,15 +10,15 @@ import numpy as np
 from dimusim.exact import lindblad
 from dimusim.exact.cascade import Cascade, FieldGap, exponential_integrals
 from dimusim.exact.equation import SOURCE, Balance, Layout
-from dimusim.exact.exponential import Propagator, in_few_directions
+from dimusim.exact.exponential import Propagator, in_few_directions, one_by_one
 from dimusim.exact.lindblad import Generators, RealBasis, real_basis
 from dimusim.exact.populations import Populations
 from dimusim.exact.quadrature import Node
-from dimusim.exact.walk import Ensemble, EnsembleCrossing, PlainCrossing, Propagators
+from dimusim.exact.walk import Ensemble, EnsembleCrossing, PlainCrossing, Propagators, row_of
 from dimusim.model.fields import Field
 from dimusim.model.flight import Flight
 from dimusim.model.processes import FreeAtom
-from dimusim.support.arrays import Complexes, Floats
+from dimusim.support.arrays import Complexes, Floats, Ints
 
 
 class GapModes:
@@ -86,7 +86,7 @@ _ELEMENTS_AT_A_TIME = 1_500_000  # of whole matrices
 _FORBIDDEN = 1e-14  # of the largest population: what rounding leaves in a sector that a symmetry forbids
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FieldCrossing:
     """A vacuum layer whose field mixes the sectors. The others are kept only if a later field needs them."""
 
@@ -109,6 +109,13 @@ class FieldCrossing:
         inside = self.balance.restore(inside[:, None], atoms.vector[-1:], edges_um, self.layout)[:, 0]
         vector = np.concatenate(self.balance.restore(vector.copy(), atoms.vector, ends_um, self.layout))
         return inside, Ensemble(vector, np.concatenate(others).view(complex))
+
+    def cross_to(self, atoms: Ensemble, point: Ints, distances_um: Floats) -> Floats:
+        def advance(rows: Ints, ends_um: Floats) -> Floats:
+            own = Ensemble(atoms.vector[rows], atoms.others[rows])
+            return replace(self, keeps_others=False).cross(own, ends_um[:0], ends_um)[1].vector
+
+        return one_by_one(advance, row_of(point, atoms.vector), distances_um)
 
     def _advance(self, rows: Floats, distances_um: Floats, with_others: bool) -> Floats:
         """[distance, row, number], where a row is y and then the other elements as pairs of real numbers."""
@@ -160,6 +167,9 @@ class FoilBetweenFields:
                 others[:, first:end] = self._advance(sector, elements, ends_um)
         return inside, Ensemble(beyond.vector, others)
 
+    def cross_to(self, atoms: Ensemble, point: Ints, distances_um: Floats) -> Floats:
+        return self.main.cross_to(atoms, point, distances_um)
+
     def _advance(self, sector: lindblad.Elements, elements: Complexes, ends_um: Floats) -> Complexes:
         """A propagator's vectors begin with a source, which these coherences do not have."""
         generator = np.pad(self.generator(sector), (1, 0))
@@ -186,7 +196,11 @@ class DensityMatrices:
         self.flight, self.n_max = flight, n_max
         # Between fields a row holds whole density matrices, too large to keep for every point of a scan.
         behind = flight.scanned + 1
-        self.condenses_scan = any(flight.fields[behind:]) and not flight.continues_gap(behind)
+        self.condenses_scan = (
+            any(flight.fields[behind:])
+            and not flight.continues_gap(behind)
+            and not flight.births_change_with_scan
+        )
         self._populations, self._basis = Populations(flight, folded), real_basis(n_max, folded)
         self.layout = replace(
             self._populations.layout, coherence_count=self._basis.coherence_count, is_signed=True

@@ -28,6 +28,17 @@ def in_few_directions(y: Vectors, advance: Callable[[Vectors], Vectors]) -> Vect
     return mixing @ advance(few)
 
 
+def one_by_one(advance: Callable[[Ints, Floats], Vectors], row: Ints, distances: Floats) -> Vectors:
+    """Each row after its own distance, from `advance(rows, distances)`, which takes just one of either."""
+    loop = row if len(set(row.tolist())) <= len(set(distances.tolist())) else distances
+    order, found = np.argsort(loop, kind="stable"), []
+    for own in np.split(order, np.flatnonzero(np.diff(loop[order])) + 1):
+        rows, at_row = np.unique(row[own], return_inverse=True)
+        ends, at_end = np.unique(distances[own], return_inverse=True)
+        found.append(advance(rows, ends).reshape(len(ends), len(rows), -1)[at_end, at_row])
+    return np.concatenate(found)[np.argsort(order)]
+
+
 def few_directions(y: Vectors) -> tuple[Vectors, Vectors]:
     """The factors of y = mixing @ few, where `few` has only as many rows as y has independent ones.
 
@@ -69,14 +80,27 @@ class Squaring:
         steps, fraction = np.divmod(distances / self._step, 1)
         terms = np.array(self._taylor_terms(y))
         moved = fraction[:, None] ** np.arange(len(terms)) @ terms.reshape(len(terms), -1)
-        moved = self._layout.clip(moved.reshape(len(distances), *y.shape))
-        level, power = 0, None
+        return self._by_steps(moved.reshape(len(distances), *y.shape), steps)
+
+    def advance_each(self, y: Vectors, row: Ints, distances: Floats) -> Vectors:
+        """y[row[i]] after distances[i], for each i."""
+        steps, fraction = np.divmod(distances / self._step, 1)
+        moved = np.sum(
+            [fraction[:, None] ** k * term[row] for k, term in enumerate(self._taylor_terms(y))], axis=0
+        )
+        return self._by_steps(moved[:, None], steps)[:, 0]
+
+    def _by_steps(self, moved: Vectors, steps: Floats) -> Vectors:
+        """Take [distance, row, entry] on by a whole number of steps for each distance."""
+        moved, level, power = self._layout.clip(moved), 0, None
         while steps.any():
             steps, digit = np.divmod(steps, 2)
             power = self._powers[level] if level < len(self._powers) else self._next_power(power, level)
             if (has_digit := digit == 1).any():
                 chosen = moved[has_digit]
-                moved[has_digit] = self._apply(power, chosen.reshape(-1, y.shape[1])).reshape(chosen.shape)
+                moved[has_digit] = self._apply(power, chosen.reshape(-1, moved.shape[-1])).reshape(
+                    chosen.shape
+                )
             level += 1
         return moved
 
@@ -319,6 +343,12 @@ class Propagator:
         else:
             moved = self._exponential(y, distances)
         return self._balance.restore(moved, y, distances, self._layout)
+
+    def advance_each(self, y: Vectors, row: Ints, distances: Floats) -> Vectors:
+        """y[row[i]] after distances[i], for each i."""
+        if self._may_use_krylov or len(y) == 1:
+            return one_by_one(lambda rows, ends: self.advance(y[rows], ends), row, distances)
+        return self._squaring.advance_each(y, row, distances)
 
     def _transfer(self, distances: Floats, rows: int) -> Vectors | None:
         """exp(G x) itself as [distance, entry, entry], once a repeated group has made it worth its cost.

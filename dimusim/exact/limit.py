@@ -12,7 +12,7 @@ from dimusim.atom.species import PI_K
 from dimusim.exact.high_shells import Levels
 from dimusim.exact.quadrature import Node, Rule
 from dimusim.exact.solver import Solution
-from dimusim.exact.walk import Ensemble, LayerResult, born_within, walk
+from dimusim.exact.walk import Ensemble, LayerResult, Sources, add_layer, walk
 from dimusim.model.basis import Basis
 from dimusim.model.flight import Flight
 from dimusim.model.high_shells import COARSE, FINE, LevelModel, LevelRates
@@ -38,6 +38,7 @@ class HighShellYields(NamedTuple):
 
     levels: Floats  # [point, level], at the last face; the last column holds all levels above n_max
     counters: Floats  # [point, layer, counter]; ABOVE_N_MAX holds the annihilation above n_max
+    marked: Floats  # [point, mark, counter], likewise
 
 
 def follow_lost_atoms(
@@ -54,8 +55,8 @@ def follow_lost_atoms(
 
     modelled = np.zeros(lost.shape)
     for node in nodes:
-        for layer, (_, behind) in enumerate(cut_off_walk(node)):
-            modelled[:, layer] += node.weight * behind[:, cut_off.layout.active + ABOVE_N_MAX]
+        for layer, found in enumerate(cut_off_walk(node)):
+            modelled[:, layer] += node.weight * found.counters[:, ABOVE_N_MAX]
     if flight.produced is None:  # the atoms that enter above n_max need no scaling
         for values in (lost, modelled):
             values[:, 0] = np.maximum(values[:, 0] - flight.initial[-1], 0)
@@ -66,14 +67,14 @@ def follow_lost_atoms(
     def yields_at(resolution: Resolution) -> HighShellYields:
         whole = Levels(LevelModel(rates, resolution), flight)
         layout, low = whole.layout, 1 + whole.model.low_levels
-        levels, counters = np.zeros((len(lost), low)), np.zeros(exact.counters.shape)
+        levels, counters, marked = map(np.zeros, ((len(lost), low), exact.counters.shape, exact.marked.shape))
         for node in tracked(nodes, "Shells above n_max"):
-            for layer, (_, behind) in enumerate(walk(_LostAtoms(whole, cut_off_walk(node), scale), node)):
-                counters[:, layer] += node.weight * behind[:, layout.counters]
-            levels[:, :-1] += node.weight * behind[:, 1:low]
-            levels[:, -1] += node.weight * behind[:, low : layout.active].sum(axis=1)
+            for layer, found in enumerate(walk(_LostAtoms(whole, cut_off_walk(node), scale), node)):
+                add_layer(flight, layer, found, counters, marked, node.weight)
+            levels[:, :-1] += node.weight * found.behind[:, 1:low]
+            levels[:, -1] += node.weight * found.behind[:, low : layout.active].sum(axis=1)
         counters[..., IONIZED] += np.where(is_modelled, 0, lost)
-        return HighShellYields(np.maximum(levels, 0), np.maximum(counters, 0))
+        return HighShellYields(*(np.maximum(values, 0) for values in (levels, counters, marked)))
 
     is_large = cut_off.layout.active > _LARGEST_ON_ONE_THREAD
     return list(on_all_cores(yields_at, resolutions) if is_large else map(yields_at, resolutions))
@@ -96,36 +97,49 @@ class _LostAtoms:
         self.flight, self.layout = whole.flight, whole.layout
         self.initial: Floats = whole.tail * (whole.flight.produced is None)
         self._whole, self._cut_off_walk, self._scale = whole, iter(cut_off_walk), scale
-        self._stayed: Floats = (whole.initial - whole.tail)[None] * (whole.flight.produced is None)
+        self._leaving: Floats = (whole.initial - whole.tail)[None] * (whole.flight.produced is None)  # x
+        self._sources = Sources(whole)
 
     def crossing(self, layer: int, node: Node) -> Self:
         self._layer, self._crossing = layer, self._whole.crossing(layer, node)
+        self._cut_off, self._entering = next(self._cut_off_walk), self._leaving
+        self._leaving = self._in_whole_model(self._cut_off.behind)
+        self._leaving[:, self.layout.counters] = 0
         return self
 
     def cross(self, atoms: Ensemble, edges_um: Floats, ends_um: Floats) -> tuple[Floats, Ensemble]:
-        flight = self._whole.flight
-        stayed = self._in_whole_model(next(self._cut_off_walk).behind)
-        if flight.loses_atoms(self._layer):
-            s = self._scale[: len(stayed), self._layer, None]
-            lost = np.maximum(self._fed(atoms.vector, s, ends_um) - s * stayed, 0)
-        else:
-            lost = self._crossing.cross(atoms, edges_um, ends_um)[1].vector
-        stayed[:, self.layout.counters] = 0
-        self._stayed = stayed
-        return lost[:0], Ensemble.of(lost)
-
-    def _fed(self, z: Floats, s: Floats, ends_um: Floats) -> Floats:
-        """P_whole (z + s x), with the atoms that are born in the layer."""
-        flight, advance = self._whole.flight, self._crossing.propagator.advance
+        flight, layer = self.flight, self._layer
+        if not flight.loses_atoms(layer):
+            return self._crossing.cross(atoms, edges_um, ends_um)
+        stayed, advance = self._in_whole_model(self._cut_off.behind), self._crossing.propagator.advance
+        if layer == flight.scanned:  # the walk has put its factor on x, and will put it on z
+            stayed /= flight.per_own_atom[:, None]
+        s = self._scale[-len(stayed) :, layer, None]
         if len(ends_um) > 1:
-            moved = advance(np.vstack([z, self._stayed]), ends_um)
+            moved = advance(np.vstack([atoms.vector, self._entering]), ends_um)
             fed = moved[:, 0] + s * moved[:, 1]
         else:
-            fed = advance(z + s * self._stayed, ends_um)[0]
-        if flight.produced is not None and flight.is_source(self._layer):
-            _, born = born_within(self._whole, self._crossing, np.zeros(0), ends_um)
-            fed += s * flight.produced[self._layer] * born.vector
-        return fed
+            fed = advance(atoms.vector + s * self._entering, ends_um)[0]
+        if flight.is_source(layer):
+            fed += s * self._sources.born_by_ends(self._crossing, layer, edges_um)[1].vector
+        lost = np.maximum(fed - s * stayed, 0)
+        return lost[:0], Ensemble.of(lost)
+
+    def cross_to(self, atoms: Ensemble, point: Ints, distances_um: Floats) -> Floats:
+        """Only its counters hold z."""
+        flight, layer = self.flight, self._layer
+        lost = self._crossing.cross_to(atoms, point, distances_um)
+        if flight.loses_atoms(layer):
+            fed = self._crossing.cross_to(Ensemble.of(self._entering), point, distances_um)
+            if flight.is_source(layer):
+                fed += self._sources.born(self._crossing, layer, point, distances_um).vector
+            stayed = self._cut_off.marked / (
+                flight.per_own_atom[point, None] if layer <= flight.scanned else 1
+            )
+            stayed[:, ABOVE_N_MAX] = 0
+            fed[:, self.layout.counters] -= stayed
+            lost += self._scale[point, layer, None] * fed
+        return lost
 
     def _in_whole_model(self, cut_off: Floats) -> Floats:
         """The rows of the cut-off model, without the atoms that it has lost."""
@@ -193,6 +207,8 @@ class LimitTallies(NamedTuple):
     counters: Floats  # [point, layer, counter]
     high_population: Floats  # [point], of all the states above n_max
     high_annihilated: Floats  # [point, layer], from those states
+    marked: Floats  # [point, mark, counter]
+    high_marked: Floats  # [point, mark]: the annihilation above n_max
 
     def at_points(self, points: Ints) -> "LimitTallies":
         return LimitTallies(*(values[points] for values in self))
@@ -239,10 +255,13 @@ def find_limit(flight: Flight, solution: Solution) -> Limit:
 
 def _with_change(limit: LimitTallies, change: Tallies) -> LimitTallies:
     """With what another rule for the spectrum changes. Most of the atoms that it loses would break up."""
-    counters = limit.counters + change.counters
-    counters[..., IONIZED] += change.counters[..., ABOVE_N_MAX]
-    counters[..., ABOVE_N_MAX] = 0
-    return limit._replace(populations=limit.populations + change.populations, counters=counters)
+    counters, marked = limit.counters + change.counters, limit.marked + change.marked
+    for values in (counters, marked):
+        values[..., IONIZED] += values[..., ABOVE_N_MAX]
+        values[..., ABOVE_N_MAX] = 0
+    return limit._replace(
+        populations=limit.populations + change.populations, counters=counters, marked=marked
+    )
 
 
 def _unfollowed_odd_atoms(populations: Floats, high: HighShellYields, n_max: int) -> Floats:
@@ -281,23 +300,33 @@ def ample_n_max(initial: Floats, n_max: int) -> int:
 
 def _extrapolated(fine: HighShellYields, coarse: HighShellYields, sinks: int) -> HighShellYields:
     """The yields on a grid of every level. No share falls below half of that on the fine grid."""
-    levels, counters = (
+    levels, counters, marked = (
         np.maximum(a + _BEYOND_FINE * (a - b), a / 2) for a, b in zip(fine, coarse, strict=True)
     )
 
     def atoms(high: HighShellYields) -> Floats:
         return high.levels.sum(axis=1) + high.counters[..., :sinks].sum(axis=(1, 2))
 
-    excess = np.maximum(atoms(HighShellYields(levels, counters)), 1e-300) / np.maximum(atoms(fine), 1e-300)
-    return HighShellYields(levels / excess[:, None], counters / excess[:, None, None])
+    excess = np.maximum(atoms(HighShellYields(levels, counters, marked)), 1e-300) / np.maximum(
+        atoms(fine), 1e-300
+    )
+    return HighShellYields(
+        levels / excess[:, None], counters / excess[:, None, None], marked / excess[:, None, None]
+    )
 
 
 def _added(exact: Tallies, high: HighShellYields, shares_of_m: Floats, classes: Ints) -> LimitTallies:
     returned = high.levels[:, classes]
-    counters = exact.counters + high.counters
-    counters[..., ABOVE_N_MAX] = 0
-    populations = exact.populations + returned * shares_of_m
-    return LimitTallies(populations, counters, high.levels[:, -1], high.counters[..., ABOVE_N_MAX])
+    counters, marked = exact.counters + high.counters, exact.marked + high.marked
+    counters[..., ABOVE_N_MAX] = marked[..., ABOVE_N_MAX] = 0
+    return LimitTallies(
+        populations=exact.populations + returned * shares_of_m,
+        counters=counters,
+        high_population=high.levels[:, -1],
+        high_annihilated=high.counters[..., ABOVE_N_MAX],
+        marked=marked,
+        high_marked=high.marked[..., ABOVE_N_MAX],
+    )
 
 
 def _shares_of_m(exact: Tallies, high: HighShellYields, rates: LevelRates) -> tuple[Floats, Floats]:

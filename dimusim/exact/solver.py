@@ -14,7 +14,7 @@ from dimusim.exact.equation import SOLUTION_TOLERANCE
 from dimusim.exact.exponential import LARGEST_DENSE
 from dimusim.exact.populations import Populations
 from dimusim.exact.quadrature import Node, Rule
-from dimusim.exact.walk import walk
+from dimusim.exact.walk import add_layer, walk
 from dimusim.model.flight import Flight
 from dimusim.model.medium import Medium
 from dimusim.model.outcomes import ABOVE_N_MAX, Channels, Tallies, depth_profiles
@@ -59,6 +59,7 @@ def widened(tallies: Tallies, low: Channels, whole: Channels) -> Tallies:
         counters(tallies.counters),
         states(tallies.depth_populations),
         counters(tallies.depth_counters),
+        counters(tallies.marked),
     )
 
 
@@ -190,7 +191,7 @@ def _first_converged(averages: Iterator[Average]) -> Average:
 
 def _judged(flight: Flight, tallies: Tallies) -> Floats:
     """The numbers that must settle. Depth profiles in a field beat everywhere, and are left out."""
-    parts = (tallies.populations, tallies.counters) if any(flight.fields) else tallies
+    parts = (tallies.populations, tallies.counters, tallies.marked) if any(flight.fields) else tallies
     return np.concatenate([part.ravel() for part in parts])
 
 
@@ -263,9 +264,11 @@ def _tallies(space: Populations | DensityMatrices, node: Node) -> Tallies:
     """The probabilities for one atom of the beam, at one momentum."""
     flight, layout, states = space.flight, space.layout, space.flight.channels.states
     counters, at_edges = np.zeros((len(flight.scan_um), len(flight.media), flight.channels.counters)), []
-    for layer, (inside, behind) in enumerate(walk(space, node, with_depth=True)):
-        at_edges.append(space.read(inside))
-        counters[:, layer] = behind[:, layout.counters]
+    marked = np.zeros((len(counters), flight.windows.mark_count, flight.channels.counters))
+    for layer, found in enumerate(walk(space, node, with_depth=True)):
+        at_edges.append(space.read(found.inside))
+        add_layer(flight, layer, found, counters, marked, weight=1)
+    behind = found.behind
     outcomes = behind[:, layout.populations].sum(axis=1) + counters[..., : layout.sink_count].sum(axis=(1, 2))
     space.balance.require(outcomes - 1, SOLUTION_TOLERANCE, "their sum behind the stack")
-    return Tallies(space.read(behind)[:, :states], counters, *depth_profiles(at_edges, states))
+    return Tallies(space.read(behind)[:, :states], counters, *depth_profiles(at_edges, states), marked)

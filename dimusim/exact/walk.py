@@ -1,7 +1,7 @@
 """The walk through a stack at one momentum. Every exact solver takes it, each in its own `StateSpace`."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sized
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, Protocol, Self
@@ -9,13 +9,15 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from dimusim.exact.equation import SOURCE, Balance, Generator, Layout, Vectors
-from dimusim.exact.exponential import LARGEST_DENSE, Propagator, few_directions
+from dimusim.exact.exponential import LARGEST_DENSE, Propagator, few_directions, one_by_one
 from dimusim.exact.quadrature import Node
 from dimusim.matter.composition import Material
+from dimusim.model.births import BirthRates
 from dimusim.model.flight import Flight
 from dimusim.model.medium import Medium, by_material
+from dimusim.model.signals import Marks
 from dimusim.model.spectrum import Line
-from dimusim.support.arrays import Complexes, Floats
+from dimusim.support.arrays import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,14 @@ class EnsembleCrossing(Protocol):
         Distances count from the layer's first face. There is one row or one end, and the result has a row
         for each of the other.
         """
+
+    def cross_to(self, atoms: Ensemble, point: Ints, distances_um: Floats) -> Floats:
+        """The vector of each of these scan points at a distance of its own."""
+
+
+def row_of(point: Ints, rows: Sized) -> Ints:
+    """Ahead of the scanned layer one row serves all points."""
+    return np.minimum(point, len(rows) - 1)
 
 
 class StateSpace(Protocol):
@@ -78,6 +88,12 @@ class PlainCrossing:
             inside, beyond = advance(y[-1:], edges_um)[:, 0], advance(y, ends_um)[0]
         return inside, Ensemble.of(beyond)
 
+    def cross_to(self, atoms: Ensemble, point: Ints, distances_um: Floats) -> Floats:
+        y, row = atoms.vector, row_of(point, atoms.vector)
+        if isinstance(self.propagator, Propagator | _InProperTime):
+            return self.propagator.advance_each(y, row, distances_um)
+        return one_by_one(lambda rows, ends: self.propagator.advance(y[rows], ends), row, distances_um)
+
 
 @dataclass(frozen=True)
 class _InProperTime:
@@ -92,6 +108,10 @@ class _InProperTime:
         moved = self.at_unit_momentum.advance(faster_source, distances / self.beta_gamma)
         moved[..., SOURCE] = y[:, SOURCE]
         return moved
+
+    def advance_each(self, y: Vectors, row: Ints, distances: Floats) -> Vectors:
+        """For rows without a source."""
+        return self.at_unit_momentum.advance_each(y, row, distances / self.beta_gamma)
 
 
 class Propagators:
@@ -128,32 +148,53 @@ class LayerResult(NamedTuple):
     """The vector y in one layer. Its counters hold what happened in that layer alone."""
 
     inside: Floats  # [depth edge, entry], at the thickest point of the scan
-    behind: (
-        Floats  # [row, entry] at its last face: one row ahead of the scanned layer, then one for each point
-    )
+    # [row, entry] at its last face. Ahead of the scanned layer the one row is the thickest point's.
+    behind: Floats
+    counters: Floats  # [point, counter] at its last face
+    marked: Floats  # [row of the layer's `Marks`, counter]
 
 
 def walk(space: StateSpace, node: Node, with_depth: bool = False) -> Iterator[LayerResult]:
     """Take one atom of the beam through each layer in turn. Only `with_depth` are there rows inside."""
-    flight, mixing = space.flight, None
+    flight, counters, mixing, sources = space.flight, space.layout.counters, None, Sources(space)
     atoms = Ensemble.of(space.initial[None] * (flight.produced is None or not space.is_fed))
-    for layer, path in enumerate(flight.paths_um):
+    for layer in range(len(flight.media)):
         ends, edges = flight.ends_um(layer), flight.edges_um(layer) if with_depth else np.zeros(0)
-        crossing = space.crossing(layer, node)
+        crossing, is_source = space.crossing(layer, node), flight.is_source(layer) and space.is_fed
+        factor = flight.per_own_atom if layer <= flight.scanned else np.ones(len(flight.scan_um))
         if not flight.continues_gap(layer):
             stretch = _Stretch(atoms, space.layout)
+        marked: Floats = np.zeros((0, flight.channels.counters))
+        if (marks := flight.windows.marks_in(layer)) is not None:
+            marked = stretch.counted_at(crossing, marks, mixing)
+            if is_source:
+                marked += sources.born(crossing, layer, marks.point, marks.distance_um).vector[:, counters]
+            marked *= factor[marks.point, None]
         inside, atoms = stretch.cross(crossing, edges, ends)
-        if flight.produced is not None and flight.is_source(layer) and space.is_fed:
-            born_inside, born = born_within(space, crossing, edges, ends)
-            share = flight.produced[layer]
-            reached = edges / path if path else np.ones(len(edges))
-            inside += share * reached[:, None] * born_inside
-            shares = share * (np.ones((1, 1)) if mixing is None else np.eye(len(atoms.vector))[:, -1:])
-            atoms = Ensemble(atoms.vector + shares * born.vector, atoms.others + shares * born.others)
-        yield LayerResult(inside, atoms.vector.copy() if mixing is None else mixing @ atoms.vector)
-        atoms.vector[:, space.layout.counters] = 0
+        if is_source:
+            born_inside, born = sources.born_by_ends(crossing, layer, edges)
+            rows = np.ones((1, 1)) if mixing is None else np.eye(len(atoms.vector))[:, -1:]
+            inside += born_inside
+            atoms = Ensemble(atoms.vector + rows * born.vector, atoms.others + rows * born.others)
+        if layer == flight.scanned and flight.births_change_with_scan:
+            atoms, factor = (
+                Ensemble(factor[:, None] * atoms.vector, factor[:, None] * atoms.others),
+                factor**0,
+            )
+        behind = atoms.vector.copy() if mixing is None else mixing @ atoms.vector
+        yield LayerResult(inside, behind, factor[:, None] * behind[:, counters], marked)
+        atoms.vector[:, counters] = 0
         if layer == flight.scanned and space.condenses_scan and len(ends) > 1 and not atoms.others.size:
             mixing, atoms = _condensed(atoms)
+
+
+def add_layer(
+    flight: Flight, layer: int, found: LayerResult, counters: Floats, marked: Floats, weight: float
+) -> None:
+    """Add what a walk has counted in one layer to counters[point, layer, :] and marked[point, mark, :]."""
+    counters[:, layer] += weight * found.counters
+    if (marks := flight.windows.marks_in(layer)) is not None:
+        marked[marks.point, marks.number] += weight * found.marked
 
 
 class _Stretch:
@@ -173,6 +214,24 @@ class _Stretch:
         atoms.vector[:, self._counters] -= counted
         return inside, atoms
 
+    def counted_at(self, crossing: EnsembleCrossing, marks: Marks, mixing: Floats | None) -> Floats:
+        """[mark, counter] in the next layer."""
+        if mixing is None:
+            return self._counted_at(crossing, marks.point, marks.distance_um)
+        rows, (distances_um, place) = mixing.shape[1], np.unique(marks.distance_um, return_inverse=True)
+        few = self._counted_at(
+            crossing, np.repeat(np.arange(rows), len(distances_um)), np.tile(distances_um, rows)
+        )
+        return np.einsum(
+            "mr,rmc->mc", mixing[marks.point], few.reshape(rows, len(distances_um), -1)[:, place]
+        )
+
+    def _counted_at(self, crossing: EnsembleCrossing, point: Ints, distances_um: Floats) -> Floats:
+        found = crossing.cross_to(
+            self._entering, point, self._ahead_um[row_of(point, self._ahead_um)] + distances_um
+        )
+        return found[:, self._counters] - self._counted[row_of(point, self._counted)]
+
 
 def _condensed(atoms: Ensemble) -> tuple[Floats, Ensemble]:
     """The scan as `mixing` @ a few rows. The last is the thickest point, and the rest are changes from it."""
@@ -182,17 +241,74 @@ def _condensed(atoms: Ensemble) -> tuple[Floats, Ensemble]:
     )
 
 
-def born_within(
-    space: StateSpace, crossing: EnsembleCrossing, edges: Floats, ends: Floats
-) -> tuple[Floats, Ensemble]:
-    """As `crossing.cross`, for one atom that is born anywhere ahead of each edge or end."""
+class Sources:
+    """The atoms that are born inside the layers, for one walk.
 
-    def per_atom(born: Floats, distances: Floats) -> Floats:
-        born[:, SOURCE] = 0
-        born[distances > 0] /= distances[distances > 0, None]
-        born[distances == 0] = space.initial
-        return born
+    Up to the scanned layer they count per atom made in the thickest stack, and behind it per atom of each
+    point. All follows from U(d), what a source of one atom per um leaves after the distance d. A rate that
+    changes with depth is taken as even within slices, which are thinnest for the youngest atoms.
+    """
 
-    inside, born = crossing.cross(Ensemble.of(np.eye(1, space.layout.size, SOURCE)), edges, ends)
-    others = born.others / np.where(ends > 0, ends, 1)[:, None]
-    return per_atom(inside, edges), Ensemble(per_atom(born.vector, ends), others)
+    def __init__(self, space: StateSpace) -> None:
+        self._space, self._flight = space, space.flight
+        self._known: dict[Medium, tuple[bytes, EnsembleCrossing, Floats]] = {}
+
+    def born_by_ends(
+        self, crossing: EnsembleCrossing, layer: int, edges_um: Floats
+    ) -> tuple[Floats, Ensemble]:
+        """As `crossing.cross`: at the edges, and at the layer's last face for one point or for each."""
+        flight, points = self._flight, np.arange(len(self._flight.scan_um))
+        is_for_each = layer == flight.scanned or (layer > flight.scanned and flight.births_change_with_scan)
+        own = points if is_for_each else points[-1:]
+        point = np.append(np.full(len(edges_um), points[-1]), own)
+        born = self.born(crossing, layer, point, np.append(edges_um, flight.windows.paths_um[own, layer]))
+        return born.vector[: len(edges_um)], Ensemble(
+            born.vector[len(edges_um) :], born.others[len(edges_um) :]
+        )
+
+    def born(self, crossing: EnsembleCrossing, layer: int, point: Ints, distances_um: Floats) -> Ensemble:
+        """The atoms that are born ahead of each distance, as they are there, at a scan point of its own."""
+        flight, size = self._flight, self._space.layout.size
+        assert flight.produced is not None
+        births, paths_um = flight.births, flight.windows.paths_um[point, layer]
+        shares = (
+            np.full(len(point), flight.produced[layer]) if births is None else births.shares[point, layer]
+        )
+        scale = 1 / flight.per_own_atom[point] if layer <= flight.scanned else np.ones(len(point))
+        if births is None or births.is_even(layer):
+            rates = shares / np.where(paths_um > 0, paths_um, 1)
+            rows = rates[:, None] * self._of_even_source(crossing, layer, distances_um)
+        else:
+            rows = self._in_slices(births, crossing, layer, point, distances_um) / births.norms[point, None]
+        rows[paths_um == 0, :size] = shares[paths_um == 0, None] * self._space.initial
+        rows *= scale[:, None]
+        return Ensemble(rows[:, :size], np.ascontiguousarray(rows[:, size:]).view(complex))
+
+    def _in_slices(
+        self, births: BirthRates, crossing: EnsembleCrossing, layer: int, point: Ints, distances_um: Floats
+    ) -> Floats:
+        ages_um, ends_um = births.slice_edges_um(layer, distances_um.max()), distances_um[:, None]
+        reached = np.minimum(ages_um, distances_um.max())
+        at_ages, at_ends = np.split(
+            self._of_even_source(crossing, layer, np.append(reached, ends_um)), [len(ages_um)]
+        )
+        born_um = np.maximum(ends_um - ages_um, 0)
+        rates = births.mean_rate(layer, point[:, None], born_um[:, 1:], born_um[:, :-1])
+        oldest = np.maximum(np.searchsorted(ages_um, distances_um) - 1, 0)
+        whole = (rates * (ages_um[1:] < ends_um)) @ np.diff(at_ages, axis=0)
+        return whole + rates[np.arange(len(oldest)), oldest, None] * (at_ends - at_ages[oldest])
+
+    def _of_even_source(self, crossing: EnsembleCrossing, layer: int, distances_um: Floats) -> Floats:
+        """U at each distance: y, and then the other coherences as pairs of real numbers.
+
+        Equal foils share it.
+        """
+        medium, (distinct, place) = self._flight.media[layer], np.unique(distances_um, return_inverse=True)
+        if (known := self._known.get(medium)) is None or known[:2] != (distinct.tobytes(), crossing):
+            _, born = crossing.cross(
+                Ensemble.of(np.eye(1, self._space.layout.size, SOURCE)), distinct[:0], distinct
+            )
+            born.vector[:, SOURCE] = 0
+            rows = np.hstack([born.vector, np.ascontiguousarray(born.others).view(float)])
+            known = self._known[medium] = distinct.tobytes(), crossing, rows
+        return known[2][place]

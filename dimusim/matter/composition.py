@@ -10,6 +10,7 @@ from scipy.constants import Avogadro
 from dimusim.matter.elements import Nuclide
 from dimusim.matter.gases import Gas
 from dimusim.matter.radiation_length import radiation_length_g_cm2
+from dimusim.support.constants import UM_PER_CM
 from dimusim.support.errors import InputError
 
 # Capitals such as CO are the molecule below this density, and the metal above it.
@@ -46,6 +47,10 @@ class Material:
     def radiation_length_g_cm2(self) -> float:
         """1/X0 is the sum of w/X0 over the nuclides, with w the share of the mass. Vacuum has none."""
         return 1 / sum(w / radiation_length_g_cm2(n.z, n.molar_mass_g) for n, w in self.nuclides)
+
+    @property
+    def radiation_lengths_per_um(self) -> float:
+        return 0.0 if self.is_vacuum else self.density_g_cm3 / self.radiation_length_g_cm2 / UM_PER_CM
 
 
 @dataclass(frozen=True)

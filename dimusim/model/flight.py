@@ -8,10 +8,12 @@ from typing import Self
 import numpy as np
 
 from dimusim.model.basis import Basis
+from dimusim.model.births import BirthRates
 from dimusim.model.fields import Field
 from dimusim.model.medium import Medium
 from dimusim.model.outcomes import Channels
 from dimusim.model.processes import FreeAtom
+from dimusim.model.signals import Windows
 from dimusim.model.spectrum import Line, Spectrum
 from dimusim.support.arrays import Floats
 
@@ -26,6 +28,8 @@ class Flight:
     scanned: int  # without a scan: the last layer, with one point
     scan_um: Floats  # rising, and ending at paths_um[scanned]
     depth_bins: int  # in each layer
+    windows: Windows  # of the signals, at each point of `scan_um`
+    births: BirthRates | None = None  # None if `produced` holds at every point, evenly within each layer
 
     @property
     def atom(self) -> FreeAtom:
@@ -51,6 +55,30 @@ class Flight:
         """Layers that shared a medium share the changed one."""
         changed = {medium: change(medium) for medium in set(self.media)}
         return replace(self, media=tuple(changed[medium] for medium in self.media))
+
+    def at_point(self, point: int) -> Self:
+        """The flight through one thickness of the scan."""
+        chosen = np.array([point])
+        births = self.births and self.births.at_points(chosen)
+        return replace(
+            self,
+            paths_um=self.windows.paths_um[point],
+            produced=self.produced if births is None else births.shares[0],
+            scan_um=self.scan_um[chosen],
+            windows=self.windows.at_points(chosen),
+            births=births,
+        )
+
+    @cached_property
+    def per_own_atom(self) -> Floats:
+        """[point]: turns a yield per atom made in the thickest stack into one per atom made at that point."""
+        if self.births is None or not self.births.changes_with_scan:
+            return np.ones(len(self.scan_um))
+        return self.births.norms[-1] / self.births.norms
+
+    @property
+    def births_change_with_scan(self) -> bool:
+        return self.births is not None and self.births.changes_with_scan
 
     def ends_um(self, layer: int) -> Floats:
         """The path through a layer: one value, or one for each scan point."""

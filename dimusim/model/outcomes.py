@@ -104,9 +104,12 @@ class Tallies(NamedTuple):
     counters: NDArray[Any]  # [point, layer, counter]
     depth_populations: NDArray[Any]  # [edge, state]
     depth_counters: NDArray[Any]  # [bin, counter]
+    marked: NDArray[Any]  # [point, mark, counter], from the first face of the mark's layer; see `signals.py`
 
     def at_points(self, points: Ints) -> "Tallies":
-        return self._replace(populations=self.populations[points], counters=self.counters[points])
+        return self._replace(
+            populations=self.populations[points], counters=self.counters[points], marked=self.marked[points]
+        )
 
 
 def depth_profiles(layers: list[NDArray[Any]], states: int) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -27,6 +27,10 @@ class Spectrum(ABC):
         """The beta gamma below which the given share of the atoms lies."""
 
     @abstractmethod
+    def share_below(self, beta_gamma: Floats) -> Floats:
+        """The inverse of `quantile`."""
+
+    @abstractmethod
     def quadrature(self, order: int) -> tuple[Floats, Floats]:
         """Values of beta gamma, and weights that sum to 1."""
 
@@ -46,6 +50,9 @@ class Line(Spectrum):
 
     def quantile(self, share: Floats) -> Floats:
         return np.full(share.shape, self.beta_gamma)
+
+    def share_below(self, beta_gamma: Floats) -> Floats:
+        return (beta_gamma > self.beta_gamma).astype(float)
 
     def quadrature(self, order: int) -> tuple[Floats, Floats]:
         return np.array([self.beta_gamma]), np.ones(1)
@@ -105,6 +112,10 @@ class Gaussian(Continuous):
         low, high = ndtr((ends - self.mean) / self.sigma)
         return np.clip(self.mean + self.sigma * ndtri(low + (high - low) * share), *ends)
 
+    def share_below(self, beta_gamma: Floats) -> Floats:
+        low, high = ndtr((self.smooth_between() - self.mean) / self.sigma)
+        return np.clip((ndtr((beta_gamma - self.mean) / self.sigma) - low) / (high - low), 0, 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Histogram(Continuous):
@@ -126,3 +137,6 @@ class Histogram(Continuous):
 
     def quantile(self, share: Floats) -> Floats:
         return np.interp(share, self._below, self.edges)
+
+    def share_below(self, beta_gamma: Floats) -> Floats:
+        return np.interp(beta_gamma, self.edges, self._below)

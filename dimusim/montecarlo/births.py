@@ -7,6 +7,7 @@ import numpy as np
 from numpy import uint64
 from numpy.polynomial import polynomial
 
+from dimusim.model.births import BirthRates
 from dimusim.model.flight import Flight
 from dimusim.model.medium import Medium
 from dimusim.model.outcomes import ABOVE_N_MAX
@@ -69,18 +70,33 @@ _quantile_table = lru_cache(maxsize=8)(QuantileTable)
 
 
 def beam_atoms(flight: Flight, keys: Ints) -> tuple[Atoms, Floats | float]:
-    """The atoms with these keys, and their beta gamma. Those born in a layer are spread evenly through it."""
-    state, births = initial_states(flight.initial, keys), None
-    if flight.produced is not None:
-        layer = _sample(flight.produced, keys, streams.LAYER_DRAW)
-        births = Births(layer, flight.paths_um.take(layer) * streams.uniforms(keys, streams.DEPTH_DRAW))
+    """The atoms with these keys, and their beta gamma."""
+    state = initial_states(flight.initial, keys)
+    births = (
+        None
+        if flight.produced is None
+        else sample_births(flight.produced, flight.paths_um, flight.births, keys)
+    )
     superpositions = initial_superpositions(flight.media, len(keys))
     if isinstance(flight.spectrum, Line):
         return Atoms(keys, state, None, births, superpositions), flight.spectrum.beta_gamma
-    beta_gamma = _quantile_table(flight.spectrum).quantile(streams.uniforms(keys, streams.MOMENTUM_DRAW))
+    beta_gamma = sample_beta_gamma(flight.spectrum, keys)
     return Atoms(
         keys, state, Momenta(*flight.media[0].weights(beta_gamma)), births, superpositions
     ), beta_gamma
+
+
+def sample_beta_gamma(spectrum: Spectrum, keys: Ints) -> Floats:
+    return _quantile_table(spectrum).quantile(streams.uniforms(keys, streams.MOMENTUM_DRAW))
+
+
+def sample_births(shares: Floats, paths_um: Floats, rates: BirthRates | None, keys: Ints) -> Births:
+    """A layer and a depth for each key. Without `rates`, the depths are even."""
+    layer, share = _sample(shares, keys, streams.LAYER_DRAW), streams.uniforms(keys, streams.DEPTH_DRAW)
+    is_even = rates is None or all(map(rates.is_even, range(len(shares))))
+    return Births(
+        layer, paths_um.take(layer) * share if rates is None or is_even else rates.depth_um(layer, share)
+    )
 
 
 def initial_states(shares: Floats, keys: Ints) -> Ints:

@@ -6,7 +6,7 @@ until it goes above n_max. There a beam's atom is lost, and this one is followed
 """
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -114,6 +114,20 @@ def _follow_block(apparatus: Apparatus, atoms: SourceAtoms, keys: Ints) -> Histo
     photons = Photons._make(values[order] for values in photons)
     sink, last_state, layer, path_um, collisions = columns
     return Histories(slice(len(keys)), sink, last_state, layer, path_um, collisions, keys, photons)
+
+
+def joined_histories(parts: Sequence[tuple[Ints, Histories]]) -> Histories:
+    """All the atoms, from parts that each come with their rows among them."""
+    if len(parts) == 1:
+        return parts[0][1]
+    rows = np.concatenate([own for own, _ in parts])
+    order = slice(None) if np.all(np.diff(rows) > 0) else np.argsort(rows)
+    columns: list[Any] = [
+        np.concatenate(one)[order] for one in zip(*(part[1:-1] for _, part in parts), strict=True)
+    ]
+    photons = joined_photons([part.photons._replace(atom=own[part.photons.atom]) for own, part in parts])
+    by_atom = np.argsort(photons.atom, kind="stable")
+    return Histories._make([slice(len(rows)), *columns, Photons._make(values[by_atom] for values in photons)])
 
 
 def joined_photons(parts: list[Photons]) -> Photons:

@@ -21,6 +21,7 @@ from dimusim.montecarlo import counting
 from dimusim.montecarlo.atoms import Atoms, Births, Jumps, line_counter
 from dimusim.montecarlo.counting import JumpHistogram, Recording, ScannedBirths, Spans, locate, make_grid
 from dimusim.montecarlo.crossing import Crossing
+from dimusim.montecarlo.marks import MarkTally
 from dimusim.montecarlo.trajectories.state import BLOCK_OF, SIZE
 from dimusim.support.arrays import Flags, Floats, Ints
 
@@ -190,6 +191,12 @@ def checkpoints_um(flight: Flight, layer: int) -> Floats:
     return np.union1d(flight.edges_um(layer), flight.scan_um) if serves_the_scan else flight.edges_um(layer)
 
 
+def needs_run_for_each_point(flight: Flight) -> bool:
+    """Whether one pass cannot serve the scan: its points differ in their births, or these pass a mark."""
+    has_marks = flight.windows.marks_in(flight.scanned) is not None
+    return flight.births_change_with_scan or (_scans_births(flight) and has_marks)
+
+
 def _scans_births(flight: Flight) -> bool:
     """Whether atoms are born in the scanned layer, so that a jump's depth does not tell its scan point."""
     return len(flight.scan_um) > 1 and flight.is_source(flight.scanned)
@@ -207,10 +214,12 @@ def _least_thickness_um(jumps: Jumps, births: ScannedBirths | None) -> Floats:
 class ScanTally:
     """Counts by scan point. Each thread has its own, and gives it one chunk at a time, layer by layer."""
 
-    def __init__(self, flight: Flight, depth: JumpHistogram, pairs: PhotonPairs, crossing: Crossing) -> None:
+    def __init__(
+        self, flight: Flight, depth: JumpHistogram, pairs: PhotonPairs, marks: MarkTally, crossing: Crossing
+    ) -> None:
         """`depth` is the depth histogram of the scanned layer, which the caller fills."""
         self._flight, self._channels = flight, flight.channels
-        self._pairs, self._crossing = pairs, crossing
+        self._pairs, self._marks, self._crossing = pairs, marks, crossing
         self._grid, self._points = make_grid(flight.scan_um), len(flight.scan_um)
         self._by_thickness = (
             JumpHistogram.empty(self._grid, self._channels) if _scans_births(flight) else depth
@@ -233,7 +242,7 @@ class ScanTally:
 
     def needs_all_jumps(self, layer: int) -> bool:
         """Whether `add_layer` must be given all of a layer's jumps, or only those that emit a photon."""
-        return bool(self._later_layers) and layer >= self._flight.scanned
+        return (bool(self._later_layers) and layer >= self._flight.scanned) or self._marks.is_marked(layer)
 
     def scanned_births(self, layer: int, atoms: Atoms) -> ScannedBirths | None:
         """What the crossing of a layer must count for the scan, besides the depth profile."""
@@ -252,6 +261,7 @@ class ScanTally:
         if layer in self._later_layers:
             self._add_later_layer(layer, atoms, jumps, self._spans, np.arange(len(atoms.key)))
             return
+        self._marks.add_jumps(layer, jumps)
         if len(jumps.atom):
             emissions = jumps.photons(self._channels.states)
             emissions = emissions.select(self._pairs.may_pair(layer, emissions.atom))
@@ -306,6 +316,7 @@ class ScanTally:
 
     def _add_later_layer(self, layer: int, flying: Atoms, jumps: Jumps, spans: Spans, parent: Ints) -> None:
         """Count atoms or branches for their spans. `parent` is the atom that each of them belongs to."""
+        self._marks.add_jumps(layer, jumps, spans)
         rows = counting.count_span_jumps(jumps, spans, self._channels.line_terms, self._counters_of(layer))
         emissions = jumps.select(rows[self._pairs.may_pair(layer, parent.take(jumps.atom.take(rows)))])
         first, end = spans.first[emissions.atom], spans.end[emissions.atom]

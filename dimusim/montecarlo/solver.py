@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from functools import partial
 from queue import Empty, SimpleQueue
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +16,10 @@ from dimusim.montecarlo.atoms import Atoms, Endpoints
 from dimusim.montecarlo.births import beam_atoms
 from dimusim.montecarlo.counting import CheckpointGrid, JumpHistogram, Recording, make_grid
 from dimusim.montecarlo.crossing import Crossing, crossings
-from dimusim.montecarlo.scan import PhotonPairs, ScanTally, checkpoints_um
+from dimusim.montecarlo.marks import MarkTally
+from dimusim.montecarlo.scan import PhotonPairs, ScanTally, checkpoints_um, needs_run_for_each_point
 from dimusim.support.arrays import Floats, Ints
-from dimusim.support.progress import progress_bar
+from dimusim.support.progress import progress_bar, tracked
 from dimusim.support.threads import available_cores, in_order
 
 
@@ -33,9 +36,10 @@ class Tally:
     def __init__(self, flight: Flight, grids: Sequence[CheckpointGrid], crossing: Crossing) -> None:
         self._flight, self._crossing = flight, crossing
         self._depths = [JumpHistogram.empty(grid, flight.channels) for grid in grids]
-        self._pairs = PhotonPairs(flight)
-        self._scan = ScanTally(flight, self._depths[flight.scanned], self._pairs, crossing)
+        self._pairs, self._marks = PhotonPairs(flight), MarkTally(flight)
+        self._scan = ScanTally(flight, self._depths[flight.scanned], self._pairs, self._marks, crossing)
         self.arrays = [*(depth.changes for depth in self._depths), *self._scan.arrays, *self._pairs.arrays]
+        self.arrays.append(self._marks.changes)
 
     def add_chunk(self, keys: Ints, with_events: bool) -> Endpoints | None:
         """Give birth to the atoms with these keys, fly them through every layer, and count them."""
@@ -67,10 +71,12 @@ class Tally:
         if atoms.births is None:
             if layer == 0:
                 self._depths[0].add_at_face(atoms.state)
+                self._marks.add_births(0, atoms.state, np.zeros(len(atoms.state)))
         elif self._flight.is_source(layer):
             born = np.flatnonzero(atoms.births.layer == layer)
-            state = atoms.state.take(born)
-            self._depths[layer].add_births(state, atoms.births.position_um.take(born))
+            state, position_um = atoms.state.take(born), atoms.births.position_um.take(born)
+            self._depths[layer].add_births(state, position_um)
+            self._marks.add_births(layer, state, position_um)
             self._scan.add_births(layer, state)
 
     def absorb(self, other: "Tally") -> None:
@@ -88,7 +94,7 @@ class Tally:
             entering.append(at_edges[layer][-1, :states])
         counters = np.array([values[-1, states:] for values in at_edges])
         by_point = self._scan.totals(entering[flight.scanned], counters)
-        tallies = Tallies(*by_point, *depth_profiles(at_edges, states))
+        tallies = Tallies(*by_point, *depth_profiles(at_edges, states), self._marks.totals())
         return tallies, self._pairs.squares(tallies)
 
 
@@ -109,10 +115,43 @@ def simulate(
 
     `on_events` gets the events of one chunk after another, in the order of the atoms.
     """
+    line = flight.spectrum.beta_gamma if isinstance(flight.spectrum, Line) else None
+    run = partial(_simulate, crossings(flight.media, line), atoms, seed, threads)
+    if not needs_run_for_each_point(flight):
+        return run(flight, on_events)
+    last = len(flight.scan_um) - 1
+    runs = [
+        run(flight.at_point(i), on_events if i == last else None)
+        for i in tracked(range(last + 1), "Scan points")
+    ]
+
+    def joined(part: int, *names: str) -> Any:
+        by_point = {name: np.concatenate([getattr(one[part], name) for one in runs]) for name in names}
+        return runs[-1][part]._replace(**by_point)
+
+    return joined(0, "populations", "counters", "marked"), joined(1, "total", "layers")
+
+
+_WHOLE_RUNS = 8  # a scan whose points each need a run of their own costs at most so many
+_FEWEST_ATOMS = 1000
+
+
+def atoms_at_each_point(flight: Flight, atoms: int) -> int:
+    """How many of the atoms that were asked for a long scan can afford."""
+    if not needs_run_for_each_point(flight):
+        return atoms
+    return min(atoms, max(_FEWEST_ATOMS, _WHOLE_RUNS * atoms // len(flight.scan_um)))
+
+
+def _simulate(
+    new_crossing: Callable[[], Crossing],
+    atoms: int,
+    seed: int,
+    threads: int | None,
+    flight: Flight,
+    on_events: Callable[[Endpoints], None] | None,
+) -> tuple[Tallies, PhotonSquares]:
     words, grids = streams.seed_words(seed), depth_grids(flight)
-    new_crossing = crossings(
-        flight.media, flight.spectrum.beta_gamma if isinstance(flight.spectrum, Line) else None
-    )
     idle: SimpleQueue[Tally] = SimpleQueue()
     idle.put(first_tally := Tally(flight, grids, new_crossing()))
     most_threads = 1 + _TALLY_BYTES // sum(array.nbytes for array in first_tally.arrays)

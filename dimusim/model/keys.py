@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from dimusim.atom.states import (
 )
 from dimusim.model.basis import Basis
 from dimusim.model.outcomes import ABOVE_N_MAX, FIRST_ANNIHILATION, IONIZED, Channels
+from dimusim.model.signals import PREFIX, Signal
 from dimusim.support.arrays import Ints
 from dimusim.support.errors import InputError, suggest
 
@@ -38,9 +40,9 @@ def level_keys(n_max: int) -> list[str]:
     return [level_label(n, l) for n in range(1, n_max + 1) for l in range(n)]
 
 
-def table_keys(n_max: int) -> list[str]:
+def table_keys(n_max: int, signals: Sequence[Signal] = ()) -> list[str]:
     """The keys that tables and exports show unless told otherwise."""
-    return [*HEADLINE, *level_keys(min(n_max, 3))]
+    return [*(one.key for one in signals), *HEADLINE, *level_keys(min(n_max, 3))]
 
 
 def all_keys(n_max: int) -> list[str]:
@@ -92,9 +94,41 @@ def select(key: object, n_max: int) -> Selection:
         return Selection(False, np.array([counters.index(text)]), text.startswith("xray"))
     if parent := re.fullmatch(r"(?:annihilated|xray):(\d{1,3})(?:s|-\d+)", text):
         _require_shell(key, int(parent[1]), n_max)
+    if text.startswith(PREFIX):
+        find_signal(key, ())
     raise UnknownKeyError(
         f"unknown yield {key!r}. {suggest(key, [*HEADLINE, *Channels(n_max).counter_names], _FORMS)}"
     )
+
+
+def find_signal(key: object, signals: Sequence[Signal]) -> Signal | None:
+    """The signal that a key names; None for a key of another kind."""
+    if not (text := plain_key(key)).startswith(PREFIX):
+        return None
+    if found := _by_plain_key(tuple(signals)).get(text):
+        return found
+    mend = suggest(key, [one.key for one in signals]) if signals else "Define it in a table [signal.NAME]."
+    raise UnknownKeyError(f"unknown signal {key!r}. {mend}")
+
+
+@lru_cache(maxsize=4)
+def _by_plain_key(signals: tuple[Signal, ...]) -> dict[str, Signal]:
+    return {plain_key(one.key): one for one in signals}
+
+
+def counted_key(key: object, signals: Sequence[Signal]) -> object:
+    """The key itself, or for a signal that of its process."""
+    return signal.process if (signal := find_signal(key, signals)) else key
+
+
+def process_key(key: object, n_max: int) -> str:
+    """The usual spelling of a key that counts a process."""
+    if plain_key(key).startswith(PREFIX) or select(key, n_max).is_population:
+        raise InputError(
+            f"{key!r} is no process, and so happens at no place. "
+            "Use one such as annihilated, breakup, annihilated:2S or xray:2-1."
+        )
+    return re.sub(r"(?<=\d)s$", "S", plain_key(key))
 
 
 def _require_shell(key: object, n: int, n_max: int) -> None:
