@@ -90,7 +90,12 @@ def solve_exactly(scenario: Scenario, tables: Tables | None = None) -> ExactSolu
         text = f"The integral over the spectrum is only good to {solution.spectrum_error:.0e}."
         unsettled.append(RankedWarning(text, "spectrum not converged", severity=solution.spectrum_error))
 
-    exact = Yields(solution.tallies.at_points(order), n_max, _spectrum_error=solution.spectrum_error)
+    exact = Yields(
+        solution.tallies.at_points(order),
+        n_max,
+        _spectrum_error=solution.spectrum_error,
+        _windows=flight.windows.at_points(order),
+    )
     limit = find_limit(flight, solution).at_points(order)
     converged = ConvergedYields(exact, n_max, limit)
     return ExactSolution(flight, exact, converged, solution.spectrum_error, tuple(unsettled))
@@ -114,6 +119,7 @@ def solve(
         warnings=(*judged.warnings, *solution.warnings),
         notes=judged.notes,
         code_version=__version__,
+        produced=scenario.produced,
     )
 
 
@@ -137,12 +143,19 @@ def _monte_carlo(
     settings = scenario.monte_carlo
     if not settings.atoms:
         return None
-    from dimusim.montecarlo.solver import simulate
+    from dimusim.montecarlo.solver import atoms_at_each_point, simulate
 
-    counts, squares = simulate(flight, settings.atoms, scenario.seed, settings.threads, on_events)
-    order = scan_order(scenario)
+    atoms, order = (
+        settings.atoms if on_events else atoms_at_each_point(flight, settings.atoms),
+        scan_order(scenario),
+    )
+    counts, squares = simulate(flight, atoms, scenario.seed, settings.threads, on_events)
     return MonteCarloYields(
-        counts.at_points(order), scenario.physics.n_max, squares.at_points(order), atoms=settings.atoms
+        counts.at_points(order),
+        scenario.physics.n_max,
+        squares.at_points(order),
+        _windows=flight.windows.at_points(order),
+        atoms=atoms,
     )
 
 

@@ -26,10 +26,13 @@ from dimusim.matter.elements import symbol
 from dimusim.model.fine_structure import n_2_in_field
 from dimusim.model.medium import Medium
 from dimusim.model.processes import HBAR_EV_S, seconds_per_um
+from dimusim.model.resonance import POSITRON_ENERGY_MEV
+from dimusim.model.signals import paths_by_point_um
 from dimusim.model.spectrum import beta_of
 from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.scenario import Scenario
 from dimusim.support.arrays import Floats
+from dimusim.support.constants import UM_PER_CM
 from dimusim.support.errors import InputError, RankedWarning, SolverError, worst_of_each
 
 SLOWEST_BETA = 0.3
@@ -70,7 +73,7 @@ class Verdict(NamedTuple):
 def verdict(scenario: Scenario, speeds: Speeds | None = None) -> Verdict:
     """All there is to say about the model, for the scenario's beam or for one of these speeds."""
     slow, median, fast, spread = speeds or Speeds.of(scenario.beam.spectrum.quantile)
-    warnings = range_warnings(scenario.with_beta_gamma(slow))
+    warnings = range_warnings(scenario.with_beta_gamma(slow)) + production_warnings(scenario)
     if scenario.is_coherent:
         try:
             warnings += _interference_warnings(scenario.with_beta_gamma(fast), spread)
@@ -121,6 +124,76 @@ def range_warnings(scenario: Scenario) -> list[str]:
         )
         found.append(RankedWarning(text, "slow for target electrons", severity=-largest_transfer))
     return found + _size_warnings(scenario, heaviest)
+
+
+SHOWERING_X0 = 0.3  # secondary positrons and photons then add some per cent to the primaries
+THICK_X0 = 0.1  # an electron has then lost a tenth of its energy
+LARGEST_IONIZATION_LOSS = 1e-3  # of the energy: a third of what the electrons' motion spreads
+_LOSS_MEV_CM2_G = 2.0  # by ionisation, in any material to 30 %
+_LARGEST_EXCESS_OF_BIRTHS = 10  # over a layer's share of the mass
+
+
+def production_warnings(scenario: Scenario) -> list[str]:
+    """Where the rate of production fails, or where the atoms' shares ignore it."""
+    if (shares := scenario.beam.produced) is None:
+        return []
+    paths_um, materials = (
+        paths_by_point_um(scenario.layers).max(axis=0),
+        [one.material for one in scenario.layers],
+    )
+    masses = paths_um * [one.density_g_cm3 / UM_PER_CM for one in materials]
+    if scenario.birth_rates is None or scenario.production is None:
+        return _uneven_shares(shares, masses * (shares > 0)) if scenario.beam.is_produced_in_all else []
+    reached = slice(np.flatnonzero(shares)[-1] + 1)
+    x0, loss_mev = (
+        paths_um[reached] @ scenario.birth_rates.x0_per_um[reached],
+        _LOSS_MEV_CM2_G * masses[reached].sum(),
+    )
+    found: list[str] = []
+    if scenario.production.positron_energy is None:
+        if x0 > THICK_X0:
+            text = (
+                f"The target is {x0:.2g} radiation lengths thick, and production.cross_section is taken as "
+                "the same at every depth. A beam of electrons or photons loses energy and showers there, so "
+                "the count is rough."
+            )
+            found.append(RankedWarning(text, "thick target", x0))
+        return found
+    if x0 > SHOWERING_X0:
+        text = (
+            f"The target is {x0:.2g} radiation lengths thick, so the positrons shower. Only the primary ones "
+            "make atoms here, so the count is too low if the beam starts well above the resonance."
+        )
+        found.append(RankedWarning(text, "showers", x0))
+    if loss_mev > LARGEST_IONIZATION_LOSS * POSITRON_ENERGY_MEV:
+        text = (
+            f"The positrons lose about {loss_mev:.0f} MeV by ionisation in the target, which is left out. "
+            "For a narrow beam that moves the rate in the last layers."
+        )
+        found.append(RankedWarning(text, "ionisation loss", loss_mev))
+    if (
+        scenario.production.positron_energy.quantile(np.ones(1))[0] * ELECTRON_MASS_MEV
+        < 0.97 * POSITRON_ENERGY_MEV
+    ):
+        found.append(
+            f"All positrons lie below the resonance, at {POSITRON_ENERGY_MEV / 1e3:.4g} GeV. Only the "
+            "fastest electrons of the target reach it, so the count is small and rough."
+        )
+    return found
+
+
+def _uneven_shares(shares: Floats, masses: Floats) -> list[str]:
+    by_mass = masses / max(masses.sum(), 1e-300)
+    if not (is_light := shares > _LARGEST_EXCESS_OF_BIRTHS * by_mass).any() or not masses.any():
+        return []
+    text = (
+        'beam.produced_in = "all" gives every layer of matter the same share. So '
+        f"{100 * shares[is_light].sum():.3g} % "
+        f"of the atoms are born in layers, such as number {is_light.argmax() + 1}, that hold "
+        f"{100 * by_mass[is_light].sum():.2g} % of the mass. List the foils, or give the beam under "
+        "[production]."
+    )
+    return [RankedWarning(text, "uneven births", shares[is_light].sum())]
 
 
 def _size_warnings(scenario: Scenario, heaviest: int) -> list[str]:
@@ -289,6 +362,8 @@ def _shell_populations(scenario: Scenario) -> Iterator[tuple[int, Medium, Floats
         ),
         database=None if find_model(scenario.physics.model).all_orders else scenario.database,
         depth_bins=_DEPTH_BINS,
+        production=None,
+        signals=(),
     )
     flight = plan_flight(rough, gather_tables(rough))
     populations = solver.solve(flight).tallies.depth_populations

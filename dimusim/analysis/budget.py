@@ -18,12 +18,13 @@ from dimusim.collisions.setup import Collision
 from dimusim.inputs.numbers import parse_integer
 from dimusim.matter.screening import CLOSED_FORM_MODELS, SELF_CONSISTENT_MODELS, NamedScreening
 from dimusim.matter.screening_input import ScreeningChoice
+from dimusim.model.keys import counted_key, key_label, select
 from dimusim.model.spectrum import Line
 from dimusim.results.budget import FINE_STRUCTURE, LIFETIME, SCREENING, TOGETHER, TRUNCATION, Budget
-from dimusim.results.converged import ConvergedYields, is_modelled
-from dimusim.results.keys import key_label, select
+from dimusim.results.converged import is_modelled
 from dimusim.results.loading import load_result
-from dimusim.results.result import Result
+from dimusim.results.result import Result, leading_key
+from dimusim.results.yields import YieldsByKey
 from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike
 from dimusim.scenario.uncertainty import UncertainInput
@@ -98,7 +99,7 @@ def correction_parts(scenario: Scenario, observable: Observable, value: Floats) 
     n_max = scenario.physics.n_max
     uncorrected = {n_max: value}
     solved: list[Correction] = []
-    last: ConvergedYields | None = None
+    last: YieldsByKey[Floats] | None = None
     estimated = np.zeros(len(value))
     for correction in tracked(missing, "Corrections"):
         try:
@@ -108,8 +109,8 @@ def correction_parts(scenario: Scenario, observable: Observable, value: Floats) 
             continue
         used = corrected.physics.n_max
         if used not in uncorrected:
-            uncorrected[used] = observable.value(variations.converged(scenario.with_physics(n_max=used)))
-        last = variations.converged(corrected)
+            uncorrected[used] = observable.value(variations.answer(scenario.with_physics(n_max=used)))
+        last = variations.answer(corrected)
         found.parts[correction.name] = np.abs(observable.value(last) - uncorrected[used])
         found.origins[correction.name] = "left out; the change when it is put in" + (
             f", at its limit of n_max = {used}" if used < n_max else ""
@@ -121,7 +122,7 @@ def correction_parts(scenario: Scenario, observable: Observable, value: Floats) 
         return found
     screened = _with_self_consistent_atoms(scenario)
     if len(solved) > 1 or screened is not scenario:
-        last = variations.converged(_corrected(screened, solved, observable))
+        last = variations.answer(_corrected(screened, solved, observable))
     found.reach = (
         (1 + _ERROR_OF_SHIFT) * np.abs(observable.value(last) - value) + observable.error(last) + estimated
     )
@@ -151,7 +152,7 @@ def _corrected(scenario: Scenario, chosen: Iterable[Correction], observable: Obs
     for correction in chosen:
         settings |= correction.setting | {"n_max": min(settings["n_max"], correction.highest_n_max)}
     try:
-        select(observable.key, settings["n_max"])
+        select(counted_key(observable.key, scenario.signals), settings["n_max"])
         corrected = scenario.with_physics(**settings)
     except InputError:
         raise InputError(f"the yield or the beam lies above its limit of n = {settings['n_max']}") from None
@@ -186,9 +187,10 @@ def _estimate(
         i: replace(layer, material=scaled.get(layer.material, layer.material))
         for i, layer in enumerate(scenario.layers)
     }
-    shift = np.abs(observable.value(Variations().converged(scenario.with_layers(layers))) - value)
+    atoms = 1 if scenario.produced is None else scenario.produced
+    shift = np.abs(atoms * observable.value(Variations().converged(scenario.with_layers(layers))) - value)
     largest = max(map(abs, changes.values()), default=0.0)
-    size = np.maximum(shift, largest * np.minimum(value, np.abs(1 - value)))
+    size = np.maximum(shift, largest * np.minimum(value, np.abs(atoms - value)))
     found.parts[correction.name] = size
     found.origins[correction.name] = "left out; a rough estimate from the 1S cross section"
     found.warnings.append(f"{start} It is a rough estimate, from the change of the 1S cross section.")
@@ -212,9 +214,10 @@ def uncertainty_budget(
 ) -> Budget:
     """The uncertainties of a yield, each apart and in total.
 
-    The value is that of `result.converged`. The parts are its truncation, the screening, each correction that
-    the scenario leaves out, the lifetime, and each input under [uncertainty]. All but the first come from
-    solving the master equation again with that one thing changed.
+    The value is that of `result.converged` or, with [production], of `result.expected`. The parts are its
+    truncation, the screening, each correction that the scenario leaves out, the lifetime, and each input
+    under [uncertainty]. All but the first come from solving the master equation again with that one thing
+    changed.
 
     Args:
         scenario: The path of a TOML file or a dict; or a finished result or its file, which is not run again.
@@ -223,7 +226,7 @@ def uncertainty_budget(
         overrides: Changes of keys by dotted path, as in {"uncertainty.layer.1.thickness": "2 %"}.
 
     Returns:
-        The yield per initial atom and its uncertainties, as arrays over the scan.
+        The yield per initial atom, or the expected count, and its uncertainties, as arrays over the scan.
 
     Raises:
         InputError: If the scenario is bad, or has no such yield.
@@ -243,10 +246,13 @@ def uncertainty_budget(
 
 
 def result_budget(result: Result, key: str | None, layer: int | None = None) -> Budget:
-    """The budget of a finished result. Without a key it is that of its optimum, or else of the breakup."""
+    """The budget of a finished result.
+
+    Without a key it is that of its optimum, its first signal, or the breakup.
+    """
     if key is None and result.optimum is not None:
         return result.optimum.budget
-    key = "breakup" if key is None else key
+    key = leading_key(result) if key is None else key
     # A database that the run named may have gone since.
     _, scenario, variations = read_base(result.scenario, {"physics.database": None}, key)
     return budget_of(scenario, result, key, variations, _checked_layer(layer, scenario, key))
@@ -256,7 +262,7 @@ def _checked_layer(layer: object, scenario: Scenario, key: str) -> int | None:
     if layer is None:
         return None
     with located("layer"):
-        if select(key, scenario.physics.n_max).is_population:
+        if scenario.select(key).is_population:
             raise InputError(
                 f"{key!r} is a population at the exit, and no process in a layer. Give no layer."
             )
@@ -270,7 +276,11 @@ def budget_of(
     observable = Observable(key, layer)
     variations.keep(*result.warnings)
     inputs, scenario = scenario.uncertainty, replace(scenario, uncertainty=())
-    converged = result.converged if is_modelled(result.converged) else variations.converged(scenario)
+    converged = (
+        (result.expected or result.converged)
+        if is_modelled(result.converged)
+        else variations.answer(scenario)
+    )
     value = observable.value(converged)
 
     by_screening, judged = _by_screening(scenario, observable, value)
@@ -306,21 +316,22 @@ def budget_of(
     for name, (entry, origin) in tracked(list(moved.items()), "Inputs"):
         parts[name], origins[name] = input_error(scenario, entry, observable, value), origin
 
-    counted = result.monte_carlo
+    counted, atoms = result.monte_carlo, 1 if result.produced is None else result.produced
     return Budget(
         key=key_label(key),
         thickness_um=result.thickness_um,
         value=value,
-        statistics=np.zeros(len(value)) if counted is None else observable.error(counted),
+        statistics=np.zeros(len(value)) if counted is None else atoms * observable.error(counted),
         truncation=parts[TRUNCATION],
         by_screening=by_screening,
         is_extrapolated=True,
         warnings=variations.warnings,
-        notes=(*result.notes, *_lifetime_notes(scenario, moved)),
+        notes=(*result.notes, *_lifetime_notes(scenario, moved), *_production_notes(scenario, moved)),
         parts=parts,
         layer=layer,
         origins=origins,
         full_value=corrected.full_value,
+        produced=result.produced,
     )
 
 
@@ -337,7 +348,7 @@ def _by_screening(
     def add(names: Collection[str]) -> None:
         for name in tracked([name for name in names if name not in found], "Screening models"):
             if varied := with_named_screening(scenario, name):
-                found[name] = observable.value(Variations().converged(varied))
+                found[name] = observable.value(Variations().answer(varied))
 
     corrections = MULTI_PHOTON, TARGET_ELECTRONS
     if not scenario.screening.is_statistical and all(one.is_included(scenario) for one in corrections):
@@ -363,3 +374,12 @@ def _lifetime_notes(scenario: Scenario, parts: Collection[str]) -> list[str]:
     return (
         [] if scenario.beam.lifetime_s == STABLE or LIFETIME in parts or "beam.lifetime" in parts else [text]
     )
+
+
+def _production_notes(scenario: Scenario, parts: Collection[str]) -> list[str]:
+    if scenario.production is None or any(name.startswith("production.") for name in parts):
+        return []
+    return [
+        "The inputs of [production] are taken as exact. Give their errors under [uncertainty], as "
+        '"production.KEY".'
+    ]

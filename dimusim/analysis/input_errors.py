@@ -11,7 +11,6 @@ from scipy.special import ndtri
 from dimusim.analysis.variations import Observable, Variations
 from dimusim.atom.level_shifts import fine_structure_ev
 from dimusim.model.fine_structure import n_2_in_field
-from dimusim.results.keys import select
 from dimusim.scenario.beam import LevelShifts
 from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.uncertainty import UncertainInput
@@ -39,7 +38,7 @@ def input_error(scenario: Scenario, entry: UncertainInput, observable: Observabl
     def shift(sigmas: float) -> Floats:
         if sigmas == 0:
             return 0 * value
-        return observable.value(variations.converged(scenario.with_input_moved(entry, sigmas))) - value
+        return observable.value(variations.answer(scenario.with_input_moved(entry, sigmas))) - value
 
     at_one_sigma = np.array([shift(-1), shift(1)])
     largest = np.abs(at_one_sigma).max(axis=0)
@@ -90,9 +89,9 @@ def fine_structure_error(scenario: Scenario, observable: Observable, value: Floa
     terms_ev, changes = fine_structure_ev(beam.species, n_max), []
     for shifts_ev in tracked(list(beam.free_atom(n_max).shifts_ev + terms_ev), "Fine structure"):
         moved = replace(scenario, beam=replace(beam, level_shifts=LevelShifts.of_every_level(shifts_ev)))
-        changes.append(observable.value(variations.converged(moved)) - value)
+        changes.append(observable.value(variations.answer(moved)) - value)
     answer = np.sqrt(_SHARES_OF_J @ np.square(changes))
-    if (chosen := select(observable.key, n_max)).is_population and chosen.indices.min() > _LAST_OF_N_2:
+    if (chosen := scenario.select(observable.key)).is_population and chosen.indices.min() > _LAST_OF_N_2:
         return answer
 
     atom, spread, scale = beam.free_atom(2), Speeds.of(beam.spectrum.quantile).spread, np.zeros(len(value))

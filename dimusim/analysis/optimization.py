@@ -12,13 +12,14 @@ from dimusim.analysis.thickness_search import PointSearch, ScanSearch, Search
 from dimusim.analysis.variations import Variations, read_base, require_tables
 from dimusim.inputs.forms import is_list, lower_case_keys
 from dimusim.inputs.numbers import parse_integer, parse_number, require_range
-from dimusim.results.keys import key_label
+from dimusim.model.keys import key_label
 from dimusim.results.optimum import Candidate, Optimum
 from dimusim.scenario.layers import parse_thickness
 from dimusim.scenario.overrides import list_changes, split_key
 from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike, Source
 from dimusim.simulation import issue_warnings, solve
+from dimusim.support import limits
 from dimusim.support.arrays import Floats
 from dimusim.support.constants import UM_PER_CM
 from dimusim.support.errors import InputError, located
@@ -134,7 +135,8 @@ def optimize(
 ) -> Optimum:
     """Find the thickness that maximises a yield or reaches a given one, and compare materials.
 
-    Yields are those of `result.converged`: from the master equation, for n_max -> infinity.
+    Yields are those of `result.converged`: from the master equation, for n_max -> infinity. With
+    [production] the search is about `result.expected`, since a thicker foil may make more atoms.
 
     Args:
         scenario: The path of a TOML file, or a dict.
@@ -147,7 +149,7 @@ def optimize(
             dotted path, as in "layer.1.layers.2" for every repeat of that entry and "layer.1" for every foil
             of that group. By default it is the scanned layer, or else the only foil with all its repeats.
         between: The thinnest and the thickest layer to try.
-        produced: The number of atoms, which turns yields into expected counts.
+        produced: The number of atoms, which turns yields into expected counts. Not with [production].
         overrides: Changes of keys by dotted path, as in {"beam.momentum": "1 GeV"}.
 
     Returns:
@@ -161,6 +163,13 @@ def optimize(
     path = None if output is None else require_writable(output, source.path, *base.input_files)
     with located("produced"):
         atoms = None if produced is None else require_range(parse_number(produced), (0, 1e30), "it")
+        if atoms is not None and base.production is not None:
+            raise InputError(
+                "the scenario's [production] gives the number of atoms already. Keep one of them."
+            )
+    if target is not None and base.production is None:
+        with located("reach"):
+            require_range(target, (1e-12, 1), "the yield")
     goal = _Goal(key, target, varied_layers(base, layer), atoms)
     variants = with_each_material(source, base, goal.layers, materials)
     with located("between"):
@@ -170,11 +179,11 @@ def optimize(
         (_candidate(variant, range_um, goal, variations), variant)
         for variant, range_um in tracked(zip(variants, ranges, strict=True), "Candidates")
     ]
-    found.sort(key=lambda pair: -pair[0].value if target is None else not pair[0].meets_goal)
+    found.sort(key=lambda pair: -_merit(*pair) if target is None else not pair[0].meets_goal)
     best, winner = found[0]
     if not best.meets_goal:
         issue_warnings(variations.warnings)
-        nearest = ", ".join(f"{one.value:.5g} in {one.material}" for one, _ in found)
+        nearest = ", ".join(f"{_merit(one, variant):.5g} in {one.material}" for one, variant in found)
         raise InputError(
             f"no thickness gives {key} = {target:g}; the nearest is {nearest}. Choose another value."
         )
@@ -196,6 +205,11 @@ def optimize(
     return optimum
 
 
+def _merit(candidate: Candidate, scenario: Scenario) -> float:
+    """What the search is about."""
+    return candidate.value if scenario.production is None else candidate.expected_counts or 0.0
+
+
 def _key_and_target(maximize: str | None, reach: Sequence[Any] | None) -> tuple[str, float | None]:
     if maximize is not None and reach is None:
         return key_label(maximize), None
@@ -204,7 +218,7 @@ def _key_and_target(maximize: str | None, reach: Sequence[Any] | None) -> tuple[
             "give one goal: maximize a yield, as in --maximize 2P, or reach one: --reach breakup=0.5."
         )
     with located("reach"):
-        return key_label(reach[0]), require_range(parse_number(reach[1]), (1e-12, 1), "the yield")
+        return key_label(reach[0]), require_range(parse_number(reach[1]), limits.AMOUNT, "it")
 
 
 def _range_um(between: tuple[str, str], scenario: Scenario, layer: int) -> tuple[float, float]:
@@ -216,11 +230,25 @@ def _range_um(between: tuple[str, str], scenario: Scenario, layer: int) -> tuple
     return ends[0], ends[1]
 
 
+_THINNEST_FOIL = (
+    "The thinnest foil is best only because the number of atoms is held fixed, and in truth it would make "
+    "almost none. So this answer is meaningless. Give the beam and the cross section under [production]."
+)
+
+
+def _makes_fixed_number(scenario: Scenario, layers: Sequence[int]) -> bool:
+    """Whether the layers make atoms, and as many at every thickness."""
+    is_fixed = scenario.production is None or scenario.production.beam_particles is None
+    return (
+        is_fixed and scenario.beam.produced is not None and bool(scenario.beam.produced[list(layers)].any())
+    )
+
+
 def _candidate(
     scenario: Scenario, range_um: tuple[float, float], goal: _Goal, variations: Variations
 ) -> Candidate:
     def yields(thickness_um: Floats) -> Floats:
-        return variations.converged(scenario.with_thickness(goal.layers, *thickness_um.tolist()))[goal.key]
+        return variations.answer(scenario.with_thickness(goal.layers, *thickness_um.tolist()))[goal.key]
 
     search: Search
     if len(goal.layers) == 1:
@@ -233,15 +261,22 @@ def _candidate(
     found = search.maximum() if goal.target is None else search.crossing(goal.target)
     if not is_resolved:
         found = found._replace(remark="too many beats to resolve: narrow the range")
-    variations.judge(scenario.with_thickness(goal.layers, found.thickness_um))
+    chosen = scenario.with_thickness(goal.layers, found.thickness_um)
+    variations.judge(chosen)
+    if found.thickness_um <= range_um[0] and _makes_fixed_number(scenario, goal.layers):
+        found = found._replace(remark="meaningless: thinner is no worse only because it makes as many atoms")
+        variations.keep(_THINNEST_FOIL)
+    value, counts = found.value, None if goal.produced is None else goal.produced * found.value
+    if chosen.produced is not None:
+        value, counts = found.value / float(chosen.produced[0]), found.value
     materials = [scenario.layers[i].material for i in goal.layers]
     density_g_cm3 = float(np.mean([material.density_g_cm3 for material in materials]))
     return Candidate(
         material=" + ".join(dict.fromkeys(material.name for material in materials)),
         thickness_um=found.thickness_um,
         areal_density_mg_cm2=1e3 * density_g_cm3 * found.thickness_um / UM_PER_CM,
-        value=found.value,
-        expected_counts=None if goal.produced is None else goal.produced * found.value,
+        value=value,
+        expected_counts=counts,
         meets_goal=found.meets_goal,
         window_um=found.window_um,
         remark=found.remark,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from dimusim.collisions.setup import Collision
 from dimusim.results.converged import ConvergedYields
-from dimusim.results.keys import select
+from dimusim.results.yields import ExpectedCounts, YieldsByKey
 from dimusim.scenario.planning import Tables, gather_tables, require_coverage
 from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike, Source, read_source
@@ -28,6 +28,11 @@ class Variations:
         self.keep(*solution.warnings)
         return solution.converged
 
+    def answer(self, scenario: Scenario) -> YieldsByKey[Floats]:
+        """What an analysis is about: the expected counts if there is [production], and else the yields."""
+        converged = self.converged(scenario)
+        return converged if scenario.produced is None else ExpectedCounts(converged, scenario.produced)
+
     def judge(self, scenario: Scenario) -> None:
         """Keep the model's warnings on a scenario that an answer is about. Trials are not judged."""
         self.keep(*beam_verdict(scenario).warnings)
@@ -45,12 +50,13 @@ class Variations:
 
 
 def read_base(
-    scenario: ScenarioLike, overrides: Mapping[str, Any] | None, key: str = "breakup"
+    scenario: ScenarioLike, overrides: Mapping[str, Any] | None, key: str | None = None
 ) -> tuple[Source, Scenario, Variations]:
     """The scenario that an analysis varies, as given and as parsed. It must have the yield `key`."""
     source = read_source(scenario, overrides)
     parsed = source.parse()
-    select(key, parsed.physics.n_max)
+    if key is not None:
+        parsed.select(key)
     return source, parsed, Variations(tuple(source_warnings(source)))
 
 

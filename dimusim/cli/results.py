@@ -7,7 +7,7 @@ import typer
 
 import dimusim
 from dimusim.cli.options import Keys, Output, ResultFile
-from dimusim.support.errors import choose, located
+from dimusim.support.errors import InputError, choose, located
 from dimusim.support.files import replacing, require_writable
 
 
@@ -16,14 +16,19 @@ def show(
     output_format: Annotated[str, typer.Option("--format", help="table, csv or json.")] = "table",
     keys: Keys = None,
     rows: Annotated[int | None, typer.Option(min=1, help="The most scan points in a table.")] = None,
+    by_layer: Annotated[
+        bool, typer.Option("--by-layer", help="In CSV and JSON: each key in each layer.")
+    ] = False,
 ) -> None:
     """Print a result or a sweep as a table, CSV or JSON."""
     output_format = choose(output_format, ("table", "csv", "json"), "format")
+    if by_layer and output_format == "table":
+        raise InputError("--by-layer is for exports. Add --format csv, or --format json.")
     data = dimusim.load(result)
     if output_format == "table":
         print(data.summary(keys, rows or (5 if isinstance(data, dimusim.Sweep) else None)))
     else:
-        print(data.to_csv(keys=keys) if output_format == "csv" else data.to_json(keys=keys), end="")
+        print((data.to_csv if output_format == "csv" else data.to_json)(keys=keys, by_layer=by_layer), end="")
 
 
 def plot(

@@ -2,6 +2,7 @@
 
 import sys
 import tomllib
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -19,7 +20,7 @@ from dimusim.cli.options import (
     overrides,
 )
 from dimusim.parallel import WORKER_TIMEOUT_S
-from dimusim.results.display import Heading, Table, as_text
+from dimusim.results.display import Heading, Table, as_text, count_text
 from dimusim.scenario.examples import example_events, example_text, example_texts
 from dimusim.support.errors import located
 
@@ -45,6 +46,7 @@ def check(scenario: ScenarioFile, settings: Settings = None) -> None:
     """Check a scenario without running it, and say how it was read."""
     from dimusim.analysis.sweeping import plan_points, sweep_axes
     from dimusim.events.propagate import require_one_stack
+    from dimusim.events.signals import Selector
     from dimusim.results.setup import describe, flights_text, monte_carlo_text, scenario_setup
     from dimusim.scenario.planning import require_coverage
     from dimusim.scenario.source import read_source
@@ -53,18 +55,30 @@ def check(scenario: ScenarioFile, settings: Settings = None) -> None:
 
     source = read_source(scenario, overrides(settings))
     parsed = source.parse(needs_momentum=False)
-    is_for_events = not parsed.beam.has_momentum
+    is_for_events = parsed.needs_propagate
+    parsed = parsed.for_events(not parsed.beam.has_momentum) if is_for_events else source.parse()
     with source.named_in_errors():
         if is_for_events:
-            with located("the momentum is missing, as for `dimusim propagate`"):
+            with (
+                located("the momentum is missing, as for `dimusim propagate`")
+                if not parsed.beam.has_momentum
+                else nullcontext()
+            ):
                 require_one_stack(parsed)
+            for signal in parsed.signals:
+                Selector(signal, parsed)
         require_coverage(parsed)
     notes, seeds = correction_notes(parsed), () if parsed.monte_carlo.seed is None else (parsed.seed,)
     flights = monte_carlo_text(parsed.monte_carlo.atoms, seeds)
     if is_for_events:
         flights = flights_text(*parsed.histories_and_keep, parsed.monte_carlo.seed)
-        notes.append("It gives no momentum, so it is for `dimusim propagate`. The notes assume fast atoms.")
-    table = describe(scenario_setup(parsed), flights)
+        notes.append(
+            "It is for `dimusim propagate`."
+            + " It gives no momentum, so the notes assume fast atoms." * (not parsed.beam.has_momentum)
+        )
+    table = describe(scenario_setup(parsed), flights, with_signals=True)
+    if parsed.produced is not None:
+        notes.insert(0, f"It makes {count_text(parsed.produced.max())} atoms.")
     if source.has_sweep and not is_for_events:
         notes.append(f"Its sweep has {len(plan_points(source, sweep_axes(source), parsed.seed))} points.")
     print(as_text([Heading(parsed.title), table, "\n".join([*notes, "The scenario is valid."])]))
@@ -82,9 +96,13 @@ def run(scenario: ScenarioFile, output: OptionalOutput = None, settings: Setting
 def propagate(
     scenario: ScenarioFile,
     inputs: Annotated[
-        list[Path],
-        typer.Argument(metavar="INPUT...", help="Les Houches, HepMC, ROOT or CSV files.", show_default=False),
-    ],
+        list[Path] | None,
+        typer.Argument(
+            metavar="[INPUT]...",
+            help="Les Houches, HepMC, ROOT or CSV files. Without any, the scenario's own beam.",
+            show_default=False,
+        ),
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -104,7 +122,7 @@ def propagate(
 
     where = parallel.Workers.parse(workers, scheduler, worker_timeout)
     done = propagate_source(
-        read_source(scenario, overrides(settings)), inputs, output, where, is_remembering=False
+        read_source(scenario, overrides(settings)), inputs or None, output, where, is_remembering=False
     )
     issue_warnings(done.warnings)
     print(replace(done, warnings=()).summary())  # the warnings have gone to stderr

@@ -1,15 +1,18 @@
 """From a generator's atoms to their records and products, through the Monte Carlo that `run` uses."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from dimusim.atom.states import state_at
 from dimusim.events.io.source import Incoming
 from dimusim.events.record import EventRecord, Particles, Vertices, flight_time_ns, lengths
+from dimusim.events.signals import Occurrences, Selector
+from dimusim.model.keys import find_signal
 from dimusim.model.outcomes import Channels, has_outcome, outcome_of
 from dimusim.model.paths import Stack
-from dimusim.montecarlo.histories import SourceAtoms, follow
+from dimusim.montecarlo.histories import Histories, Photons, SourceAtoms, follow, joined_histories
 from dimusim.products.breakups import Target
 from dimusim.products.decays import require_annihilation_modes
 from dimusim.products.maker import ProductMaker
@@ -18,7 +21,7 @@ from dimusim.results.weighted import Endings
 from dimusim.scenario.planning import plan_apparatus
 from dimusim.scenario.scenario import Scenario
 from dimusim.support import limits
-from dimusim.support.arrays import Floats, Ints
+from dimusim.support.arrays import Flags, Ints
 from dimusim.support.constants import LIGHT_UM_PER_NS
 from dimusim.support.errors import InputError, located
 
@@ -47,6 +50,7 @@ class Flights:
                 require_annihilation_modes(self.species)
             self._maker = ProductMaker(self.species, targets)
         self._channels = Channels(scenario.physics.n_max)
+        self._selectors = [Selector(one, scenario) for one in scenario.signals]
 
     def require_sound(self, atoms: Incoming, place: Callable[[int], str]) -> None:
         """Refuse the first atom that cannot be flown. `place` names a row."""
@@ -91,16 +95,21 @@ class Flights:
         kind = np.zeros(len(atoms), np.intp)
         for code, index in self._kind_by_code.items():
             kind[atoms.pdg_id == code] = index
-        endings, path_um, collisions, key = self._histories(flown, kind, stream)
-
+        every = self._histories(flown, kind, stream)
+        endings, counts_for_signal = self._endings(every, flown)
+        path_um, collisions, key = every.path_um, every.collisions, every.key
         outcome = outcome_of(endings.sink).astype(np.int8)
         shares = {name: has_outcome(outcome, name).mean(axis=1) for name in _PROBABILITIES}
-        # The histories are independent and alike, so the first with the outcome is a random one of them.
-        rows = np.arange(len(atoms))
-        kept = (
-            (slice(None), 0) if self.keep == "all" else (rows, has_outcome(outcome, self.keep).argmax(axis=1))
-        )
-        share = shares.get(self.keep, np.ones(len(atoms)))
+        rows, share = np.arange(len(atoms)), np.ones(len(atoms))
+        kept: tuple[Any, Any] = (slice(None), 0)
+        if self.keep != "all":
+            signal = find_signal(self.keep, self._scenario.signals)
+            is_wanted = has_outcome(outcome, self.keep) if signal is None else counts_for_signal
+            # The histories are independent and alike, so the first that is wanted is a random one of those.
+            kept, share = (
+                (rows, is_wanted.argmax(axis=1)),
+                is_wanted.mean(axis=1) * (signal.efficiency if signal else 1),
+            )
         state, layer = endings.last_state[kept], endings.layer[kept]
         is_para = np.array([beam.spin == "para" for beam in self._beams])[kind]
         made = self._maker.make(endings.sink[kept], state, layer, is_para, atoms.momentum_mev, key[kept])
@@ -127,35 +136,34 @@ class Flights:
         vertices = Vertices(rows, path_um[kept], records["end_um"], records["end_time_ns"])
         return EventRecord(records, share, self.species.mass_mev, vertices, particles), endings
 
-    def _histories(self, atoms: SourceAtoms, kind: Ints, stream: int) -> tuple[Endings, Floats, Ints, Ints]:
-        """(endings, path, collisions, random key), by [atom, history] in the order of the input."""
-        shape = len(kind), self.histories
-        types = {
-            "sink": "i2",
-            "last_state": "i4",
-            "layer": "i2",
-            "path_um": "f8",
-            "collisions": "i4",
-            "key": "u8",
-        }
-        arrays = {name: np.empty(shape, dtype) for name, dtype in types.items()}
-        photon_atoms, photon_counters = [], []
+    def _histories(self, atoms: SourceAtoms, kind: Ints, stream: int) -> Histories:
+        """Those of all the atoms, in the order of the input."""
+        parts = []
         for index, apparatus in enumerate(self._apparatus):
             rows = np.flatnonzero(kind == index)
-            is_all = len(rows) == len(kind)
-            own = atoms if is_all else SourceAtoms._make(values[rows] for values in atoms)
-            for part in follow(apparatus, own, self._scenario.seed, stream, self.histories):
-                for name, values in arrays.items():
-                    values[part.rows if is_all else rows[part.rows]] = getattr(part, name)
-                is_line = part.photons.upper < self._channels.states  # no key counts those from higher up
-                shells = (state_at(state[is_line])[0] for state in (part.photons.upper, part.photons.lower))
-                photon_atoms.append(rows[part.rows][part.photons.atom[is_line]])
-                photon_counters.append(self._channels.line(*shells))
-        sink, last_state, layer, path_um, collisions, key = arrays.values()
-        endings = Endings(
-            sink, last_state, layer, np.concatenate(photon_atoms), np.concatenate(photon_counters)
-        )
-        return endings, path_um, collisions, key
+            own = atoms if len(rows) == len(kind) else SourceAtoms._make(values[rows] for values in atoms)
+            parts += [
+                (rows[one.rows], one)
+                for one in follow(apparatus, own, self._scenario.seed, stream, self.histories)
+            ]
+        return joined_histories(parts)
+
+    def _endings(self, every: Histories, atoms: SourceAtoms) -> tuple[Endings, Flags]:
+        """What the yields count; and for each history, whether it counts for a signal that is kept."""
+        is_line = every.photons.upper < self._channels.states  # no key counts those from higher up
+        lines = Photons._make(values[is_line] for values in every.photons)
+        counter = self._channels.line(state_at(lines.upper)[0], state_at(lines.lower)[0])
+        hits, is_kept = [], np.zeros(every.sink.shape, bool)
+        if self._selectors:
+            atom, history = np.indices(every.sink.shape).reshape(2, -1)
+            ends = Occurrences(atom, history, every.sink.ravel(), every.layer.ravel(), every.path_um.ravel())
+            photons = Occurrences(lines.atom, lines.history, counter, lines.layer, lines.path_um)
+        for signal, selector in zip(self._scenario.signals, self._selectors, strict=True):
+            found = photons if selector.counts_photons else ends
+            rows = selector.hits(found, atoms.vertex_um, atoms.direction)
+            hits.append((found.atom[rows], found.layer[rows]))
+            is_kept[found.atom[rows], found.history[rows]] |= signal.key == self.keep
+        return Endings(every.sink, every.last_state, every.layer, lines.atom, counter, hits), is_kept
 
 
 def _first(flags: np.ndarray) -> int | None:

@@ -10,8 +10,10 @@ from typing import Any, TypeAlias
 from dimusim.events.io.reading import open_events
 from dimusim.events.io.source import EventSource, Header, ReadOptions
 from dimusim.events.io.tables import Arrays
+from dimusim.events.own_beam import OwnBeam
 from dimusim.inputs.units import LENGTH, MOMENTUM, parse_unit
 from dimusim.scenario.event_settings import EventSettings
+from dimusim.scenario.scenario import Scenario
 from dimusim.support import limits
 from dimusim.support.errors import InputError
 from dimusim.support.files import PathLike
@@ -24,13 +26,16 @@ SourceLike: TypeAlias = PathLike | Iterable[PathLike] | Mapping[str, Any]
 class Input:
     """An input whose header has been checked. It holds no file open."""
 
-    given: Path | Mapping[str, Any]
+    given: Path | Mapping[str, Any] | Scenario  # the last stands for its own beam
     header: Header
     understood: str
     size: int  # for the progress bar
+    has_cross_section: bool = False
 
     @property
     def name(self) -> str:
+        if isinstance(self.given, Scenario):
+            return "the scenario's beam"
         return str(self.given) if isinstance(self.given, Path) else "arrays"
 
 
@@ -48,7 +53,9 @@ def selection_of(settings: EventSettings) -> ReadOptions:
     )
 
 
-def open_source(given: Path | Mapping[str, Any], selection: ReadOptions) -> EventSource:
+def open_source(given: Path | Mapping[str, Any] | Scenario, selection: ReadOptions) -> EventSource:
+    if isinstance(given, Scenario):
+        return OwnBeam(given)
     return open_events(given, selection) if isinstance(given, Path) else Arrays(given, selection)
 
 
@@ -60,7 +67,11 @@ def check_inputs(source: SourceLike, selection: ReadOptions) -> list[Input]:
     for given in [source] if isinstance(source, Mapping) else tracked(_paths(source), "Inputs"):
         opened = open_source(given, selection)
         size = given.stat().st_size if isinstance(given, Path) else 1
-        inputs.append(Input(given, headers.setdefault(opened.header, opened.header), opened.understood, size))
+        counts, header = opened.counts, headers.setdefault(opened.header, opened.header)
+        is_stated = (
+            counts.cross_section_pb or counts.has_weights_in_pb or "GenCrossSection" in header.first_event
+        )
+        inputs.append(Input(given, header, opened.understood, size, bool(is_stated)))
     return inputs
 
 

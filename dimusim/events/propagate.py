@@ -14,17 +14,18 @@ from dimusim.database.file import open_database
 from dimusim.events.flights import Flights
 from dimusim.events.inputs import Input, SourceLike, check_inputs, open_source, selection_of
 from dimusim.events.io.source import EventCounts
+from dimusim.events.io.tables import HEADER
 from dimusim.events.outputs import Output
 from dimusim.events.speeds import SpeedCounts, sample_verdict
 from dimusim.events.streaming import Finished, Job, Receiver, stream_files, stream_input
-from dimusim.events.totals import cross_section_warnings, sample_of_inputs
+from dimusim.events.totals import atoms_made, changes_cross_section, cross_section_warnings, sample_of_inputs
 from dimusim.parallel import WORKER_TIMEOUT_S
 from dimusim.parallel.workers import Workers
 from dimusim.results.propagation import InputCount, Propagation
 from dimusim.results.setup import scenario_setup
 from dimusim.results.weighted import WeightedSums, WeightedYields
 from dimusim.scenario.planning import require_coverage
-from dimusim.scenario.scenario import Scenario
+from dimusim.scenario.scenario import Scenario, require_own_rate
 from dimusim.scenario.source import ScenarioLike, Source, read_source
 from dimusim.simulation import issue_warnings
 from dimusim.support.errors import InputError, RankedWarning, located
@@ -38,7 +39,7 @@ _WORTH_WORKERS_BYTES = 20_000_000  # less is done before a worker has started
 
 def propagate(
     scenario: ScenarioLike,
-    source: SourceLike,
+    source: SourceLike | None = None,
     output: PathLike | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
@@ -56,6 +57,7 @@ def propagate(
         source: A path; several, or a pattern such as "run*.lhe"; or arrays. Files are Les Houches, HepMC3,
             HepMC2, ROOT or CSV, compressed or not. Arrays are {"momentum_mev": [N, 3]}, and if you like
             "start_um" [N, 3], "start_time_ns" [N], "weight" [N], "pdg_id" [N] and "event" [N].
+            With None, monte_carlo.atoms atoms are drawn from the scenario's own beam.
         output: A file to write, in the format of its extension: .hepmc3, .hepmc (also HepMC3), .hepmc2 or
             .lhe, with .gz, .bz2, .xz or .zst if you like; .root; or .h5, which `load` reads. With it, memory
             does not grow with the input.
@@ -79,26 +81,34 @@ def propagate(
 
 
 def propagate_source(
-    written: Source, source: SourceLike, output: PathLike | None, workers: Workers, is_remembering: bool
+    written: Source,
+    source: SourceLike | None,
+    output: PathLike | None,
+    workers: Workers,
+    is_remembering: bool,
 ) -> Propagation:
     """The result holds its warnings, and they are not issued.
 
     `is_remembering` is False for a command, which has no use for `atoms` and `products` afterwards.
     """
     scenario = written.parse(needs_momentum=False)
-    ignored = ignored_keys(scenario, written.has_sweep)
+    ignored = ignored_keys(scenario, written.has_sweep, source is not None)
+    scenario, selection = scenario.for_events(source is not None), selection_of(scenario.events)
     with written.named_in_errors():
         require_one_stack(scenario)
-        require_database(scenario.for_events())
-    scenario, selection = scenario.for_events(), selection_of(scenario.events)
-    inputs = check_inputs(source, selection)
+        require_database(scenario)
+        if source is None:
+            require_own_beam(scenario)
+    inputs = [Input(scenario, HEADER, "", 1)] if source is None else check_inputs(source, selection)
+    with written.named_in_errors():
+        require_cross_section(scenario, inputs)
     files = [one.given for one in inputs if isinstance(one.given, Path)]
     path = None if output is None else require_writable(output, written.path, *scenario.input_files, *files)
 
     with ExitStack() as stack:
         target = Output(stack, path, is_remembering)
         headers = [one.header for one in inputs]
-        target.begin(headers, json.dumps(scenario.resolved()), scenario.monte_carlo.keep != "all")
+        target.begin(headers, json.dumps(scenario.resolved()), changes_cross_section(scenario))
         with written.named_in_errors():
             flights = Flights(scenario)
         finished = list(
@@ -170,11 +180,12 @@ def _result(
         )
         for one, part, counts in zip(inputs, finished, all_counts, strict=True)
     ]
+    sample = sample_of_inputs(all_counts, scenario)
     return Propagation(
         scenario_setup(scenario),
         output.records,
         scenario=scenario.resolved(),
-        yields=WeightedYields(sums, scenario.physics.n_max, histories),
+        yields=WeightedYields(sums, scenario.physics.n_max, histories, scenario.signals),
         inputs=tuple(by_input),
         seed=scenario.seed,
         histories=histories,
@@ -182,7 +193,8 @@ def _result(
         warnings=tuple(warnings),
         notes=(*input_notes(all_counts, scenario, writes_events), *judged.notes),
         code_version=__version__,
-        sample=sample_of_inputs(all_counts),
+        sample=sample,
+        produced=atoms_made(scenario, sample, float(sums.totals[2])),
     )
 
 
@@ -200,11 +212,39 @@ def require_one_stack(scenario: Scenario) -> None:
             raise InputError(
                 f"{key}: each atom has its own direction, and [geometry] places the layers. Remove it."
             )
-    if scenario.beam.produced is not None:
+    if scenario.beam.produced is not None and scenario.events.geometry.shape != "planes":
         raise InputError(
-            "beam.produced_in: each atom has its own vertex. Remove the key, "
-            "and start the atoms inside the layer."
+            "beam.produced_in: collisions are spread along z through planes, and these layers are cylinders. "
+            "Remove the key, or a beam of particles under [production]."
         )
+
+
+def require_own_beam(scenario: Scenario) -> None:
+    """Refuse a scenario that gives no atoms without an input."""
+    faults = {
+        'beam: the momentum is missing. Give momentum = "788 MeV", or name a file of events.': (
+            not scenario.beam.has_momentum
+        ),
+        "geometry.shape: the scenario's beam flies along z, and crosses no cylinder. Name a file of events.": (
+            scenario.events.geometry.shape == "cylinders"
+        ),
+        "monte_carlo.atoms: is 0, so the beam has no atom to fly. Give some.": not scenario.monte_carlo.atoms,
+        "beam.particle: the scenario's own beam is of one kind. Give one code.": len(scenario.events.kinds)
+        > 1,
+    }
+    if fault := next((text for text, applies in faults.items() if applies), None):
+        raise InputError(fault)
+    require_own_rate(scenario)
+
+
+def require_cross_section(scenario: Scenario, inputs: Sequence[Input]) -> None:
+    """Refuse a luminosity that no cross section goes with."""
+    if scenario.production is not None and scenario.production.luminosity and scenario.collider_pb is None:
+        for one in (one for one in inputs if not one.has_cross_section):
+            raise InputError(
+                f"production.luminosity: needs a cross section, and {one.name} states none. "
+                'Add that of the input\'s events, as in cross_section = "0.85 pb".'
+            )
 
 
 def require_database(scenario: Scenario) -> None:
@@ -216,11 +256,14 @@ def require_database(scenario: Scenario) -> None:
             open_database(scenario.database)
 
 
-def ignored_keys(scenario: Scenario, has_sweep: bool) -> list[str]:
-    lines = []
-    if given := scenario.beam.spectrum_input:
+def ignored_keys(scenario: Scenario, has_sweep: bool, has_input: bool) -> list[str]:
+    lines, is_implied = (
+        [],
+        scenario.production is not None and scenario.production.positron_energy is not None,
+    )
+    if has_input and not is_implied and (given := scenario.beam.spectrum_input):
         lines.append(f"beam.{given[0]} is ignored: each atom brings its own momentum.")
-    if "atoms" in scenario.monte_carlo.model_fields_set:
+    if has_input and "atoms" in scenario.monte_carlo.model_fields_set:
         lines.append(
             "monte_carlo.atoms is ignored: each atom of the input is flown monte_carlo.histories times."
         )

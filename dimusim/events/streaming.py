@@ -23,6 +23,7 @@ from dimusim.events.io.source import (
 )
 from dimusim.events.io.writing import OutputFormat
 from dimusim.events.outputs import Output, append_rows, next_rows
+from dimusim.events.own_beam import collision_z_um, keys_of
 from dimusim.events.record import EventRecord
 from dimusim.events.speeds import SpeedCounts
 from dimusim.inputs.headings import distinct_names
@@ -78,7 +79,9 @@ def stream_input(
 ) -> Finished:
     """Fly every atom of `source`, which is input number `stream`, and hand on the records and the events."""
     scenario = job.scenario
-    tally = WeightedTally(scenario.physics.n_max, len(scenario.layers), flights.histories)
+    tally = WeightedTally(
+        scenario.physics.n_max, len(scenario.layers), flights.histories, len(scenario.signals)
+    )
     speeds = SpeedCounts()
 
     def fly(chunk: _Chunk) -> tuple[_Chunk, tuple[EventRecord, Endings] | None]:
@@ -88,7 +91,12 @@ def stream_input(
 
     parts: list[EventRecord] = []
     threads = scenario.monte_carlo.threads or min(threads or available_cores(), _MOST_THREADS)
-    with closing(in_order(fly, _chunks(source, flights, name), threads)) as flown, rare_garbage_collection():
+    with (
+        closing(
+            in_order(fly, _chunks(_blocks(scenario, source, name, stream), source, flights, name), threads)
+        ) as flown,
+        rare_garbage_collection(),
+    ):
         for chunk, found in flown:
             if found is not None:
                 record, endings = found
@@ -108,10 +116,24 @@ def stream_input(
     return Finished(tally.sums(), source.counts, speeds, source.trailer)
 
 
-def _chunks(source: EventSource, flights: Flights, name: str) -> Iterator[_Chunk]:
+def _blocks(scenario: Scenario, source: EventSource, name: str, stream: int) -> Iterator[EventBlock]:
+    """The input's events, as the scenario's production changes them."""
+    events = 0
+    for block in source.blocks():
+        if scenario.beam.produced is not None:
+            block.move_to(
+                collision_z_um(scenario, keys_of(scenario, stream, events, len(block.weights.atoms)))
+            )
+        events += len(block.weights.atoms)
+        yield block
+
+
+def _chunks(
+    blocks: Iterator[EventBlock], source: EventSource, flights: Flights, name: str
+) -> Iterator[_Chunk]:
     """The input's atoms in chunks to fly. Each block gives at least one, even if it has no atoms."""
     first, step, share_before = 0, max(1, HISTORIES_PER_CHUNK // flights.histories), 0.0
-    for block in source.blocks():
+    for block in blocks:
         with located(name):
             flights.require_sound(block.atoms, block.place)
         count, share, counts = len(block.atoms), source.share_read(), source.counts

@@ -205,6 +205,43 @@ MOMENTUM = Dimension(
 )
 MASS = Dimension("mass", "MeV", "493.677 MeV", MEV | ratios(MEV, {"c2": 1}), "MeV, GeV, MeV/c2")
 TIME = Dimension("time", "s", "2.9 fs", SECONDS, "fs, ps, ns, us, ms, s")
+RUNNING_TIME = Dimension(
+    "time",
+    "s",
+    "14 d",
+    SECONDS
+    | named(constants.day, "d day days")
+    | named(constants.week, "wk week weeks")
+    | named(constants.Julian_year, "y yr year years"),
+    "s, h, d, week, yr",
+)
+CURRENT = Dimension("current", "A", "200 nA", prefixed(1.0, "A", "ampere amp", "fpnum"), "pA, nA, uA, mA, A")
+PER_SECOND = Dimension(
+    "rate", "1/s", "1e6 /s", {"1/s": 1.0} | prefixed(1.0, "Hz", "hertz", "kMG"), "/s, Hz, MHz"
+)
+_PICOBARNS = prefixed(1e12, "b barn", "barn", "afpnum") | {"zb": 1e-9, "cm2": 1e36, "m2": 1e40, "fm2": 1e10}
+CROSS_SECTION = Dimension("cross section", "pb", "0.85 pb", _PICOBARNS, "fb, pb, nb, ub, mb, b, cm2")
+INTEGRATED_LUMINOSITY = Dimension(
+    "integrated luminosity",
+    "1/pb",
+    "0.8 /fb",
+    {form.format(name): 1 / size for name, size in _PICOBARNS.items() for form in ("1/{}", "i{}", "inv{}")},
+    "/fb, /pb, /cm2",
+)
+LUMINOSITY = Dimension(
+    "luminosity",
+    "1/pb/s",
+    "8e31 /cm2/s",
+    {
+        form.format(name.removesuffix("2"), power): 1 / size
+        for name, size in _PICOBARNS.items()
+        for power in ["2" if name.endswith("2") else ""]
+        for form in ("1/{}{}/s", "1/s/{}{}", "1/({}{}s)", "1/({}{}*s)", "Hz/{}{}")
+    }
+    | {f"{name.removesuffix('2')}-{1 + name.endswith('2')}/s": 1 / size for name, size in _PICOBARNS.items()}
+    | {"cm-2s-1": 1e-36, "1/cm-2s": 1e-36},
+    "/cm2/s, /nb/s",
+)
 ANGLE = Dimension(
     "angle",
     "deg",

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from dimusim.model.keys import OUTCOMES, chosen_keys, level_keys
 from dimusim.model.outcomes import has_outcome
 from dimusim.plots.style import COLOURS, axes_or_new, finish, line_style, scale_logarithmic
-from dimusim.results.keys import OUTCOMES, chosen_keys, level_keys
 from dimusim.results.propagation import Columns, Propagation, pair_momenta_of, propagation_setup, records_of
 from dimusim.results.weighted import sums_of
 from dimusim.support.arrays import Floats

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dimusim.results.display import printable
-from dimusim.results.keys import select
 from dimusim.results.propagation import Propagation
 from dimusim.results.result import Result, setup_of
 from dimusim.support.arrays import Floats
@@ -104,11 +103,7 @@ class Depth:
     def values(self, yields: Any, key: str) -> Any:
         """The population at each depth, or what has happened up to it."""
         values = yields.depth[key]
-        return (
-            values
-            if select(key, self.result.n_max).is_population
-            else np.concatenate([[0], np.cumsum(values)])
-        )
+        return values if key not in self.result.exact.layers else np.concatenate([[0], np.cumsum(values)])
 
     def decorate(self, ax: Axes) -> str:
         """Set up the axis, and return its label."""

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dimusim.atom.states import level_label
 from dimusim.inputs.numbers import parse_integer
+from dimusim.model.keys import chosen_keys, level_keys, table_keys
 from dimusim.plots import events
 from dimusim.plots.style import (
     COLOURS,
@@ -26,7 +27,6 @@ from dimusim.plots.style import (
 )
 from dimusim.results import yields
 from dimusim.results.display import length_text, spread_rows
-from dimusim.results.keys import chosen_keys, level_keys, table_keys
 from dimusim.results.propagation import Propagation
 from dimusim.results.result import Result, thickest_point
 from dimusim.support.arrays import Floats

@@ -4,18 +4,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dimusim.model.keys import plain_key
 from dimusim.results.display import (
     Heading,
     Paragraph,
     Table,
     as_html,
     as_text,
+    count_text,
     length_text,
     number,
     spread_rows,
     with_error,
 )
-from dimusim.results.keys import plain_key
 from dimusim.support.arrays import Floats
 
 TRUNCATION, SCREENING, TOGETHER, LIFETIME = "truncation", "screening", "corrections together", "lifetime"
@@ -42,6 +43,8 @@ class Budget:
         is_extrapolated: False only in a file of format 1, if `value` is the raw yield.
         warnings: Those of a run of the scenario, and one for each part that could not be calculated.
         notes: The corrections that the chosen physics leaves out, with their size.
+        produced: The number of atoms made. If it is not None, all values are expected counts, and not per
+            atom.
     """
 
     key: str
@@ -57,6 +60,7 @@ class Budget:
     origins: dict[str, str] = field(default_factory=dict)
     full_value: Floats | None = None
     layer: int | None = None
+    produced: Floats | None = None
 
     def __post_init__(self) -> None:
         if not self.parts:  # a file of format 1 holds these two alone
@@ -87,6 +91,10 @@ class Budget:
 
     def _repr_html_(self) -> str:
         return as_html(budget_summary(self, 10))
+
+
+def budget_unit(budget: Budget) -> str:
+    return "per initial atom" if budget.produced is None else "events expected"
 
 
 def budget_label(budget: Budget) -> str:
@@ -126,7 +134,8 @@ def _featured_point(budget: Budget) -> int:
 
 def budget_headline(budget: Budget, point: int) -> str:
     where = f" at {length_text(budget.thickness_um[point])}"
-    text = f"{budget_label(budget)} = {with_error(budget.value[point], budget.total[point])} per initial atom"
+    value = with_error(budget.value[point], budget.total[point])
+    text = f"{budget_label(budget)} = {value} {budget_unit(budget)}"
     return text + where * (len(budget.value) > 1)
 
 
@@ -146,7 +155,7 @@ def _parts_table(budget: Budget, point: int) -> Table:
         ]
         for name, size in (budget.parts | {"total": budget.total}).items()
     ]
-    caption = f"Uncertainty budget of {budget_label(budget)}, per initial atom"
+    caption = f"Uncertainty budget of {budget_label(budget)}, {budget_unit(budget)}"
     return Table(["part", "what it is", "size", "of the value"], body, caption, labels=2)
 
 
@@ -156,7 +165,7 @@ def _known_shift(budget: Budget, point: int) -> list[str]:
     value, full = budget.value[point], budget.full_value[point]
     share = f" ({100 * (full / value - 1):+.1f} %)" if value else ""
     return [
-        f"Known shift to the full physics: {full - value:+.2e}{share}, which gives {number(full)}. It is no "
+        f"Known shift to the full physics: {full - value:+.2e}{share}, which gives {full:.5g}. It is no "
         'uncertainty, though the total is widened to hold it. To be rid of it, set physics.preset = "full".'
     ]
 
@@ -165,16 +174,17 @@ def _scan_table(budget: Budget, rows: int | None) -> Table:
     errors = {"statistics": budget.statistics, "truncation": budget.truncation, "screening": budget.screening}
     errors = {"total error": budget.total} | errors
     others = ({} if budget.full_value is None else {"full physics": budget.full_value}) | budget.by_screening
+    text, has_scan = number if budget.produced is None else count_text, len(budget.value) > 1
     body = [
         [
-            f"{budget.thickness_um[i]:.5g}",
-            number(budget.value[i], 6),
+            *[f"{budget.thickness_um[i]:.5g}"] * has_scan,
+            text(budget.value[i]),
             *(_error(error[i]) for error in errors.values()),
-            *(number(values[i]) for values in others.values()),
+            *(text(values[i]) for values in others.values()),
         ]
         for i in spread_rows(len(budget.value), rows)
     ]
-    header = ["thickness (um)", budget.key, *errors, *others]
+    header = [*["thickness (um)"] * has_scan, budget.key, *errors, *others]
     return Table(header, body, "The value, its errors, and the value in other models", labels=0)
 
 

@@ -1,16 +1,17 @@
 """Yields for n_max -> infinity: the one route to the best value of a key and its error."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import h5py
 import numpy as np
 
 from dimusim.exact.limit import ErrorShares, Limit, LimitTallies
-from dimusim.results import keys
-from dimusim.results.keys import HEADLINE
-from dimusim.results.yields import Yields, YieldsByKey
+from dimusim.model import keys
+from dimusim.model.keys import HEADLINE
+from dimusim.model.signals import Signal
+from dimusim.results.yields import Yields, YieldsByKey, in_window, signals_of, windows_of
 from dimusim.support.arrays import Floats
 from dimusim.support.hdf5 import write_array
 
@@ -62,6 +63,8 @@ class ConvergedYields(YieldsByKey[Floats]):
 
         It covers the true limit in about 9 cases of 10. docs/validation.md has the measured shares.
         """
+        if self._limit is not None and (signal := keys.find_signal(key, signals_of(self._exact))):
+            return self._error_of_signal(self._limit, signal)
         value, name = self[key], _name_in_the_limit(key)
         if name == "above_n_max":
             return 0 * value
@@ -75,7 +78,31 @@ class ConvergedYields(YieldsByKey[Floats]):
         """Every key, in its usual spelling. From a file of format 1, those that it holds."""
         return list(self._fitted) or self._exact.keys()
 
+    def _error_of_signal(self, limit: Limit, signal: Signal) -> Floats:
+        """It has its process's error of the model, as far as it holds that process's gain."""
+        value, process, exact = self[signal.key], signal.process, self._exact
+        raw = "ionized" if process == "breakup" else process
+        lost = in_window(exact, signal, "above_n_max") * (process == "breakup")
+        own_gain = np.abs(value / (signal.efficiency or 1) - in_window(exact, signal, process) + lost)
+        share = np.minimum(own_gain / np.maximum(np.abs(self[process] - exact[raw]), 1e-300), 1)
+        of_model = self._error_of_the_model(limit.shares, process, self[process]) * share
+        if not self._by_layer and share.min() < 1 - 1e-9:  # a part may be less certain than the whole
+            by_layer = self.layers.error(signal.key).sum(axis=1) / (signal.efficiency or 1)
+            of_model = np.minimum(by_layer, of_model + (1 - share) * by_layer)
+        parts = [self._sum(other, signal.key) - value for other in limit.others]
+        return (
+            np.hypot.reduce([*parts, signal.efficiency * of_model])
+            + _RELATIVE_FLOOR * value
+            + _ABSOLUTE_FLOOR
+        )
+
     def _sum(self, tallies: LimitTallies, key: object) -> Floats:
+        if (windows := windows_of(self._exact)) and (signal := keys.find_signal(key, windows.signals)):
+            own, has_high = keys.select(signal.process, self._n_max).indices, signal.process == "annihilated"
+            by_layer = tallies.counters[..., own].sum(axis=-1) + has_high * tallies.high_annihilated
+            marked = tallies.marked[..., own].sum(axis=-1) + has_high * tallies.high_marked
+            counted = signal.efficiency * windows.counted(signal, by_layer, marked)
+            return counted if self._by_layer else counted.sum(axis=-1)
         chosen, name = keys.select(key, self._n_max), keys.plain_key(key)
         if chosen.is_population:
             total = tallies.populations[:, chosen.indices].sum(axis=-1)
@@ -161,13 +188,20 @@ def write_converged(group: h5py.Group, converged: ConvergedYields, units: str) -
     write_array(group, "error_shares", np.array(limit.shares), "1")
 
 
+def read_tallies(group: h5py.Group, names: Sequence[str]) -> list[Any]:
+    """Files before format 3 have no marks."""
+    none = np.zeros_like(group["counters"][:, :0])
+    missing = {"marked": none, "high_marked": none[..., 0]}
+    return [missing[name] if name in missing and name not in group else group[name][()] for name in names]
+
+
 def read_converged(group: h5py.Group, exact: Yields, n_max: int) -> ConvergedYields:
     if "other_models" not in group:  # format 1, or a result of format 1 that was saved again
         stored = [key for key in HEADLINE if key in group]
         fitted = {key: Fitted(group[key][()], group[f"{key}_error"][()]) for key in stored}
         return ConvergedYields(exact, n_max, None, fitted)
     best, *others = (
-        LimitTallies(*(folder[name][()] for name in LimitTallies._fields))
+        LimitTallies(*read_tallies(folder, LimitTallies._fields))
         for folder in (group, *group["other_models"].values())
     )
     shares = ErrorShares(*group["error_shares"][()].tolist())

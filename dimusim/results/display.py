@@ -32,12 +32,24 @@ def number(value: float, digits: int = 5) -> str:
     return f"{value:.{digits}f}" if value >= 1e-3 else f"{value:.2e}" if value else "0"
 
 
+def count_text(value: float) -> str:
+    """An expected number of events, to four digits."""
+    return f"{float(f'{value:.4g}'):,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
 def with_error(value: float, error: float) -> str:
-    """Both to the second digit of the error."""
+    """Both to the second digit of the error, but the value to five digits at most.
+
+    The error is then rounded up.
+    """
     if not error > 0:
         return f"{value:.6g}"
     place = math.floor(math.log10(error)) - 1
     power = math.floor(math.log10(max(abs(value), error)))
+    if place < power - 4:
+        place = power - 4
+        error = math.ceil(error / 10.0**place) * 10.0**place
+    value, error = round(value, -place), round(error, -place)
     if -4 <= power < 6:
         return f"{value:.{max(0, -place)}f} +- {error:.{max(0, -place)}f}"
     return (
@@ -46,6 +58,8 @@ def with_error(value: float, error: float) -> str:
 
 
 def length_text(um: float) -> str:
+    if math.isinf(um):
+        return "-" * (um < 0) + "infinity"
     unit, size = ("m", 1e6) if abs(um) >= 1e6 else ("mm", 1e3) if abs(um) >= 2e3 else ("um", 1)
     return f"{um / size:.5g} {unit}"
 

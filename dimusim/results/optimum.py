@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from dimusim.results.budget import Budget, budget_blocks
-from dimusim.results.display import Heading, Paragraph, Table, as_html, as_text, length_text, number
+from dimusim.results.display import (
+    Heading,
+    Paragraph,
+    Table,
+    as_html,
+    as_text,
+    count_text,
+    length_text,
+    number,
+)
 
 WINDOW = 0.95
 
@@ -25,7 +34,7 @@ class Candidate:
         meets_goal: False if no thickness in the range gives the yield to reach.
         window_um: Around a maximum, the least and the greatest thickness that give 95 % of it, in um.
         remark: What to know about this optimum, such as that the yield levels off. It may be empty.
-        curve: Pairs (thickness in um, yield) over the range searched.
+        curve: Pairs (thickness in um, yield) over the range searched; with [production], of expected counts.
     """
 
     material: str
@@ -84,9 +93,10 @@ def optimum_headline(optimum: Optimum) -> str:
     foil = f"{length_text(float(f'{optimum.best.thickness_um:.4g}'))} of {optimum.best.material}"
     if len(optimum.layers) > 1:
         foil = f"{len(optimum.layers)} x {foil}"
-    return f"{goal}: {foil}" + (
-        f" gives {number(optimum.best.value)} per atom" if optimum.target is None else ""
-    )
+    gives = f"{number(optimum.best.value)} per atom"
+    if optimum.budget.produced is not None:
+        gives = f"{count_text(optimum.budget.value[0])} events"
+    return f"{goal}: {foil}" + f" gives {gives}" * (optimum.target is None)
 
 
 def optimum_blocks(optimum: Optimum) -> list[Paragraph]:
@@ -110,7 +120,7 @@ def candidates_table(optimum: Optimum) -> Table:
         "mg/cm2": [f"{one.areal_density_mg_cm2:.4g}" for one in found],
         f"{optimum.key} per atom": [number(one.value) for one in found],
         "expected counts": [
-            "" if one.expected_counts is None else f"{one.expected_counts:,.1f}" for one in found
+            "" if one.expected_counts is None else count_text(one.expected_counts) for one in found
         ],
         f"within {100 * WINDOW:.0f} % (um)": [
             "{:.3g} to {:.3g}".format(*one.window_um) if one.window_um else "" for one in found

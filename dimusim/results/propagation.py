@@ -13,14 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dimusim.inputs.headings import distinct_names
+from dimusim.model.keys import chosen_keys, table_keys
 from dimusim.model.outcomes import OUTCOME_NAMES, has_outcome
-from dimusim.results.display import Heading, Paragraph, Table, as_html, as_text, with_error
+from dimusim.results.display import Heading, Paragraph, Table, as_html, as_text, count_text, with_error
 from dimusim.results.exports import csv_text, json_text
-from dimusim.results.keys import chosen_keys, table_keys
 from dimusim.results.result import read_warnings, write_warnings
 from dimusim.results.sample import Sample, cross_section_text, sample_entries
-from dimusim.results.setup import Setup, describe, flights_text, setup_from_json, setup_to_json
+from dimusim.results.setup import Setup, describe, flights_text, setup_from_json, setup_to_json, signal_text
 from dimusim.results.weighted import WeightedSums, WeightedYields, by_place, sums_of
+from dimusim.results.yields import ExpectedCounts, YieldsByKey
 from dimusim.support import hdf5
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError, choose, optional_import
@@ -71,6 +72,7 @@ class Propagation:
         code_version: The version of dimusim that calculated it.
         sample: The input's `events`, `sum_of_weights` and `cross_section_pb`, and the `kept_cross_section_pb`
             of the output. None from a file of format 1.
+        produced: The number of atoms that the experiment makes; None unless [production] gives a beam.
     """
 
     _setup: Setup
@@ -85,6 +87,12 @@ class Propagation:
     notes: tuple[str, ...]
     code_version: str
     sample: Sample | None = None
+    produced: float | None = None
+
+    @property
+    def expected(self) -> ExpectedCounts | None:
+        """The expected counts, `produced` times `yields`, as floats by the same keys; None without a beam."""
+        return None if self.produced is None else ExpectedCounts(self.yields, self.produced)
 
     @property
     def title(self) -> str:
@@ -140,22 +148,39 @@ class Propagation:
                 writer.add(rows)
             write_overview(file, self)
 
-    def to_csv(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:
-        """The yields as CSV, in the columns key, yield and error.
+    def to_csv(
+        self, path: PathLike | None = None, keys: Sequence[str] | None = None, *, by_layer: bool = False
+    ) -> str:
+        """The yields as CSV, in the columns key, yield and error, and if known expected and its error.
 
         Args:
             path: A file to write the text to, besides returning it.
-            keys: The yields. By default the outcomes and the levels with n <= 3.
+            keys: The yields. By default the signals, the outcomes and the levels with n <= 3.
+            by_layer: Give a row for each key and layer, or volume. That takes signals, and the ways to end.
         """
-        values, errors = self._estimates(keys)
-        return csv_text({"key": [*values], "yield": [*values.values()], "error": [*errors.values()]}, path)
+        return csv_text(_yield_columns(self, keys, by_layer), path)
 
-    def to_json(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:
+    def to_json(
+        self, path: PathLike | None = None, keys: Sequence[str] | None = None, *, by_layer: bool = False
+    ) -> str:
         """The yields, their errors, the inputs and the scenario as JSON. The arguments are `to_csv`'s."""
-        values, errors = (
-            {k: x if np.isfinite(x) else None for k, x in one.items()} for one in self._estimates(keys)
-        )
-        contents = {"title": self.title, "yields": values, "errors": errors}
+
+        def plain(by_layer: bool) -> dict[str, list[Any]]:
+            columns = _yield_columns(self, keys, by_layer).items()
+            return {name: [None if x != x else x for x in values] for name, values in columns}
+
+        columns = plain(by_layer=False)
+        named = {
+            "yield": "yields",
+            "error": "errors",
+            "expected": "expected",
+            "expected_error": "expected_errors",
+        }
+        contents: dict[str, Any] = {"title": self.title, "produced": self.produced}
+        contents |= {
+            named[name]: dict(zip(columns["key"], columns[name], strict=True)) for name in list(columns)[1:]
+        }
+        contents |= {"by_layer": plain(by_layer=True)} if by_layer else {}
         names = ("warnings", "notes", "seed", "code_version", "scenario")
         rest = {"inputs": [asdict(one) for one in self.inputs]} | {
             name: getattr(self, name) for name in names
@@ -170,18 +195,32 @@ class Propagation:
         frame = optional_import("pandas").DataFrame
         if (table := choose(table, (*Rows._fields, "yields"), "table")) != "yields":
             return frame(flat_columns(getattr(self, table)))
-        values, errors = self._estimates(None)
-        return frame({"yield": values, "error": errors}).rename_axis("key")
-
-    def _estimates(self, keys: Sequence[str] | None) -> tuple[dict[str, float], dict[str, float]]:
-        names = chosen_keys(keys, table_keys(propagation_setup(self).physics.n_max))
-        return {key: self.yields[key] for key in names}, {key: self.yields.error(key) for key in names}
+        return frame(_yield_columns(self, None, by_layer=False)).set_index("key")
 
     def __repr__(self) -> str:
         return f"<Propagation {self.title!r}: {propagation_headline(self)}>"
 
     def _repr_html_(self) -> str:
         return as_html(propagation_blocks(self, None, 10))
+
+
+def _yield_columns(data: Propagation, keys: Sequence[str] | None, by_layer: bool) -> dict[str, list[Any]]:
+    setup = propagation_setup(data)
+    usual = data.yields.layers.keys() if by_layer else table_keys(setup.physics.n_max, setup.signals)
+    names, places = chosen_keys(keys, usual), len(setup.layers) if by_layer else 1
+    columns = {"key": np.repeat(names, places).tolist()}
+    if by_layer:
+        columns["layer"] = list(range(1, places + 1)) * len(names)
+        columns["material"] = [one.material for one in setup.layers] * len(names)
+    for value, error, yields in (
+        ("yield", "error", data.yields),
+        ("expected", "expected_error", data.expected),
+    ):
+        if yields is not None:
+            own = yields.layers if by_layer else yields
+            columns[value] = np.ravel([own[key] for key in names]).tolist()
+            columns[error] = np.ravel([own.error(key) for key in names]).tolist()
+    return columns
 
 
 def propagation_setup(data: Propagation) -> Setup:
@@ -238,12 +277,8 @@ _MOST_INPUTS = 6
 
 def propagation_blocks(data: Propagation, keys: Sequence[str] | None, rows: int | None) -> list[Paragraph]:
     lines = [*propagation_notes(data), *data.notes, *(f"Warning: {text}" for text in data.warnings)]
-    opening: list[Paragraph] = [
-        Heading(data.title),
-        propagation_setup_table(data),
-        Heading(propagation_headline(data)),
-    ]
-    return [*opening, *propagation_tables(data, keys, rows), "\n".join(lines)]
+    opening = Heading(data.title), Heading(propagation_headline(data))
+    return [*opening, *propagation_tables(data, keys, rows), propagation_setup_table(data), "\n".join(lines)]
 
 
 def propagation_setup_table(data: Propagation) -> Table:
@@ -264,21 +299,48 @@ def _input(one: InputCount) -> str:
 
 
 def propagation_headline(data: Propagation) -> str:
-    atoms = sum(one.atoms for one in data.inputs)
-    return f"Breakup: {_estimate(data, 'breakup')} of {atoms:,} atom{'s' * (atoms != 1)}"
+    atoms, key = sum(one.atoms for one in data.inputs), propagation_key(data)
+    start = "Breakup" if key == "breakup" else key
+    if data.expected is None or data.produced is None:
+        return f"{start}: {_estimate(data.yields, key)} of {atoms:,} atom{'s' * (atoms != 1)}"
+    return (
+        f"{start}: {_estimate(data.expected, key)} events expected, of {count_text(data.produced)} atoms made"
+    )
+
+
+def propagation_key(data: Propagation) -> str:
+    """What the user asked for: what is kept, or else the first signal, or else the breakup."""
+    return (
+        data.keep
+        if data.keep != "all"
+        else next((one.key for one in propagation_setup(data).signals), "breakup")
+    )
 
 
 def propagation_tables(data: Propagation, keys: Sequence[str] | None, rows: int | None) -> list[Table]:
-    n_max = propagation_setup(data).physics.n_max
-    body = [[key, _estimate(data, key)] for key in chosen_keys(keys, table_keys(n_max))]
+    setup, n_max = propagation_setup(data), propagation_setup(data).physics.n_max
+    solvers = {"expected events": data.expected, "share": data.yields}
+    shown = {name: one for name, one in solvers.items() if one is not None}
+
+    def row(key: str) -> list[str]:
+        return [_estimate(yields, key) for yields in shown.values()]
+
+    signals = [[one.key, signal_text(one), *row(one.key)] for one in setup.signals]
+    body = [
+        [key, *row(key)] for key in chosen_keys(keys, [key for key in table_keys(n_max) if data.yields[key]])
+    ]
     caption = (
         f"Weighted shares of the atoms (Monte Carlo{f', n_max = {n_max}' * bool(data.yields['above_n_max'])})"
     )
-    return [Table(["yield", "share"], body, caption), _place_table(data, rows)]
+    tables = [
+        Table(["signal", "what it counts", *shown], signals, labels=2),
+        Table(["yield", *shown], body, caption),
+    ]
+    return [table for table in (*tables, _place_table(data, rows)) if table.rows]
 
 
-def _estimate(data: Propagation, key: str) -> str:
-    return with_error(data.yields[key], data.yields.error(key))
+def _estimate(yields: YieldsByKey[Any], key: str) -> str:
+    return with_error(yields[key], yields.error(key))
 
 
 def _place_table(data: Propagation, rows: int | None) -> Table:
@@ -358,6 +420,8 @@ def write_overview(file: h5py.File, data: Propagation) -> None:
     if data.sample is not None:
         hdf5.write_text(file, "sample", json.dumps(asdict(data.sample)))
         file.attrs.update(sample_entries(data.sample))
+    if data.produced is not None:
+        file.attrs["produced"] = data.produced
     write_warnings(file, "warnings", data.warnings)
     write_warnings(file, "notes", data.notes)
     hdf5.write_array(file, "outcome_names", OUTCOME_NAMES, "text")
@@ -372,13 +436,14 @@ def write_overview(file: h5py.File, data: Propagation) -> None:
 
 def read_propagation(file: h5py.File) -> Propagation:
     """The records stay in the file until they are asked for."""
-    sums = WeightedSums(*(file[f"sums/{name}"][()] for name in WeightedSums._fields))
-    histories = int(file.attrs["histories"])
+    stored = {"by_signal": np.zeros((3, 0, 0))} | {name: values[()] for name, values in file["sums"].items()}
+    sums, histories = WeightedSums(**stored), int(file.attrs["histories"])
+    setup = setup_from_json(hdf5.read_text(file["setup"]))
     return Propagation(
-        setup_from_json(hdf5.read_text(file["setup"])),
+        setup,
         _StoredRecords(Path(file.filename).resolve(), _identity(file)),
         scenario=json.loads(hdf5.read_text(file["scenario"])),
-        yields=WeightedYields(sums, int(file.attrs["n_max"]), histories),
+        yields=WeightedYields(sums, int(file.attrs["n_max"]), histories, setup.signals),
         inputs=tuple(InputCount(**one) for one in json.loads(hdf5.read_text(file["inputs"]))),
         seed=int(file.attrs["seed"]),
         histories=histories,
@@ -387,6 +452,7 @@ def read_propagation(file: h5py.File) -> Propagation:
         notes=read_warnings(file, "notes"),
         code_version=str(file.attrs["code_version"]),
         sample=Sample(**json.loads(hdf5.read_text(file["sample"]))) if "sample" in file else None,
+        produced=float(file.attrs["produced"]) if "produced" in file.attrs else None,
     )
 
 

@@ -9,26 +9,44 @@ import h5py
 import numpy as np
 
 from dimusim.atom.states import all_states, quantum_numbers
+from dimusim.model.keys import HEADLINE, OUTCOMES, chosen_keys, table_keys
 from dimusim.model.outcomes import Channels, PhotonSquares, Tallies, line_key
+from dimusim.model.signals import Windows
 from dimusim.results import version_1
 from dimusim.results.atom_events import require_no_events
-from dimusim.results.converged import ConvergedYields, limit_of, read_converged, write_converged
+from dimusim.results.converged import ConvergedYields, limit_of, read_converged, read_tallies, write_converged
 from dimusim.results.display import (
     Heading,
     Paragraph,
     Table,
     as_html,
     as_text,
+    count_text,
     length_text,
     number,
     spread_rows,
     with_error,
 )
 from dimusim.results.exports import csv_text, json_text
-from dimusim.results.keys import HEADLINE, OUTCOMES, chosen_keys, table_keys
 from dimusim.results.optimum import Optimum, optimum_blocks, optimum_from_json, optimum_to_json
-from dimusim.results.setup import Setup, describe, monte_carlo_text, setup_from_json, setup_to_json
-from dimusim.results.yields import MonteCarloYields, Yields, compare, photon_squares_of, pulls, tallies_of
+from dimusim.results.setup import (
+    Setup,
+    describe,
+    monte_carlo_text,
+    setup_from_json,
+    setup_to_json,
+    signal_text,
+)
+from dimusim.results.yields import (
+    ExpectedCounts,
+    MonteCarloYields,
+    Yields,
+    YieldsByKey,
+    compare,
+    photon_squares_of,
+    pulls,
+    tallies_of,
+)
 from dimusim.support import hdf5
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import RankedWarning, as_ranked, optional_import
@@ -54,6 +72,7 @@ class Result:
     A yield is read by key, as in `result.exact["breakup"]`, and is an array over the scan. The keys are
     "survived", "breakup", "annihilated", "constituent_decay", "ionized", "above_n_max" and "excited"; shells,
     levels and states such as "n=3", "2P" and "2P+1"; "annihilated:2S"; and X-ray lines such as "xray:2-1".
+    A signal's is "signal:NAME".
 
     Attributes:
         exact: The yields of the master equation, with the shells up to n_max.
@@ -68,6 +87,7 @@ class Result:
         notes: The corrections that the chosen physics leaves out, with their size.
         code_version: The version of dimusim that calculated it.
         optimum: The comparison that chose this foil, in a result that `optimize` wrote; else None.
+        produced: The number of atoms made, as an array over the scan; None without [production].
     """
 
     _setup: Setup
@@ -83,6 +103,12 @@ class Result:
     notes: tuple[str, ...]
     code_version: str
     optimum: Optimum | None = None
+    produced: Floats | None = None
+
+    @property
+    def expected(self) -> ExpectedCounts | None:
+        """The expected counts, `produced` times `converged`, by the same keys; None without [production]."""
+        return None if self.produced is None else ExpectedCounts(self.converged, self.produced)
 
     @property
     def title(self) -> str:
@@ -130,25 +156,33 @@ class Result:
         with hdf5.writing(require_no_events(require_writable(path), self.seeds), "result") as file:
             write_result(file, self)
 
-    def to_csv(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:
+    def to_csv(
+        self, path: PathLike | None = None, keys: Sequence[str] | None = None, *, by_layer: bool = False
+    ) -> str:
         """The yields as CSV, with one row for each scan point.
 
         The columns are thickness_um, and for each key KEY (the master equation), KEY_converged and KEY_mc,
-        the last two with a column of errors each.
+        the last two with a column of errors each. With [production] there are also produced, KEY_expected and
+        its error.
 
         Args:
             path: A file to write the text to, besides returning it.
-            keys: The yields. By default the outcomes and the levels with n <= 3.
+            keys: The yields. By default the signals, the outcomes and the levels with n <= 3.
+            by_layer: Give a row for each scan point and layer, with what happens in it. A population is that
+                at the layer's exit, and is known up to n_max and at the thickest point alone.
         """
-        return csv_text(result_columns(self, keys), path)
+        return csv_text(result_columns(self, keys, by_layer), path)
 
-    def to_json(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:
+    def to_json(
+        self, path: PathLike | None = None, keys: Sequence[str] | None = None, *, by_layer: bool = False
+    ) -> str:
         """The yields, their errors, the warnings and the scenario as JSON. The arguments are `to_csv`'s."""
-        return json_text(result_document(self, keys), path)
+        return json_text(result_document(self, keys, by_layer), path)
 
-    def to_pandas(self, keys: Sequence[str] | None = None) -> Any:
+    def to_pandas(self, keys: Sequence[str] | None = None, *, by_layer: bool = False) -> Any:
         """A DataFrame with the columns of `to_csv`, indexed by thickness. Needs the extra `analysis`."""
-        return optional_import("pandas").DataFrame(result_columns(self, keys)).set_index("thickness_um")
+        frame = optional_import("pandas").DataFrame(result_columns(self, keys, by_layer))
+        return frame.set_index(["thickness_um", "layer"] if by_layer else "thickness_um")
 
     def to_xarray(self, keys: Sequence[str] | None = None) -> Any:
         """A Dataset with the columns of `to_csv`, and all populations. Needs the extra `analysis`."""
@@ -179,19 +213,23 @@ def photons_by_line(result: Result) -> dict[XRayLine, float]:
 
 _SCAN_KEYS = ("breakup", "survived", "annihilated", "excited", "2P")
 _STRONGEST_LINES = 3
+_SIGNALS_IN_A_ROW = 4
+_NEVER = 1e-14  # a smaller yield is rounding
 
 
 def result_blocks(result: Result, keys: Sequence[str] | None, rows: int | None) -> list[Paragraph]:
-    notes = [*result_checks(result), *result.notes, *(f"Warning: {text}" for text in result.warnings)]
-    opening: list[Paragraph] = [
+    """The answer comes first, then what was simulated, and last the checks of the solvers."""
+    notes = [*result.notes, *(f"Warning: {text}" for text in result.warnings), *result_checks(result)]
+    return [
         Heading(result.title),
-        result_setup_table(result),
+        *(() if result.optimum is None else optimum_blocks(result.optimum)),
         Heading(result_headline(result)),
+        *signal_tables(result),
         "That error is of the truncation in n alone. `dimusim budget` gives the whole, often far larger.",
+        *result_tables(result, keys, rows),
+        result_setup_table(result),
+        "\n".join(notes),
     ]
-    if result.optimum is not None:
-        opening[2:2] = optimum_blocks(result.optimum)
-    return [*opening, *result_tables(result, keys, rows), "\n".join(notes)]
 
 
 def result_setup_table(result: Result) -> Table:
@@ -199,10 +237,32 @@ def result_setup_table(result: Result) -> Table:
     return describe(setup_of(result), monte_carlo_text(atoms, result.seeds))
 
 
+def leading_key(result: Result) -> str:
+    """What the user asked for: the first signal, or else the breakup."""
+    return next((one.key for one in setup_of(result).signals), "breakup")
+
+
 def result_headline(result: Result) -> str:
-    point = thickest_point(result)
-    value = with_error(result.converged["breakup"][point], result.converged.error("breakup")[point])
-    return f"Breakup{_at_thickest(result)}: {value} (n_max -> infinity)"
+    key, point = leading_key(result), thickest_point(result)
+    start = f"{'Breakup' if key == 'breakup' else key}{_at_thickest(result)}"
+    if result.expected is None or result.produced is None:
+        return f"{start}: {_estimate(result.converged, key, point)} (n_max -> infinity)"
+    made = count_text(result.produced[point])
+    return f"{start}: {_estimate(result.expected, key, point)} events expected, of {made} atoms made"
+
+
+def _estimate(yields: YieldsByKey[Any], key: str, index: Any) -> str:
+    return with_error(yields[key][index], yields.error(key)[index]) if yields[key][index] else "0"
+
+
+def signal_tables(result: Result) -> list[Table]:
+    solvers = {"expected events": result.expected, "per atom": result.converged}
+    shown, point = {name: one for name, one in solvers.items() if one is not None}, thickest_point(result)
+    rows = [
+        [one.key, signal_text(one), *(_estimate(yields, one.key, point) for yields in shown.values())]
+        for one in setup_of(result).signals
+    ]
+    return [Table(["signal", "what it counts", *shown], rows, labels=2)] if rows else []
 
 
 def result_tables(result: Result, keys: Sequence[str] | None, rows: int | None) -> list[Table]:
@@ -212,7 +272,7 @@ def result_tables(result: Result, keys: Sequence[str] | None, rows: int | None) 
         found.append(_layer_table(result, rows))
     if result.n_max > 1 and keys is None:
         found.append(_xray_table(result))
-    return found
+    return [table for table in found if table.rows]
 
 
 def result_checks(result: Result) -> list[str]:
@@ -242,39 +302,46 @@ def _at_thickest(result: Result) -> str:
     return f" at {length_text(result.thickness_um.max())}" if len(result.thickness_um) > 1 else ""
 
 
+def _occurring(result: Result, keys: Sequence[str]) -> list[str]:
+    return [
+        key
+        for key in keys
+        if key in result.exact and np.any(result.exact[key] + result.converged[key] > _NEVER)
+    ]
+
+
 def _scan_table(result: Result, keys: Sequence[str] | None, rows: int | None) -> Table:
-    names = chosen_keys(keys, [key for key in _SCAN_KEYS if key in result.exact])
-    limit, error = result.converged[names[0]], result.converged.error(names[0])
-    shown = spread_rows(len(limit), rows)
-    columns = {
-        "thickness (um)": [f"{value:.5g}" for value in result.thickness_um[shown]],
-        f"converged {names[0]}": [with_error(limit[i], error[i]) for i in shown],
-        **{key: [number(value) for value in result.converged[key][shown]] for key in names[1:]},
-        f"raw {names[0]}": [number(value) for value in result.exact[names[0]][shown]],
-    }
-    if result.monte_carlo is not None:
-        counted = result.monte_carlo[names[0]][shown], result.monte_carlo.error(names[0])[shown]
-        columns[f"Monte Carlo {names[0]}"] = [with_error(*pair) for pair in zip(*counted, strict=True)]
-    part = f", {len(shown)} of {len(limit)} points" if len(shown) < len(limit) else ""
-    raw = "raw" if result.monte_carlo is None else "raw and Monte Carlo"
-    caption = (
-        f"Yields per initial atom against thickness (n_max -> infinity; {raw}: n_max = {result.n_max}{part})"
-    )
+    signals = [one.key for one in setup_of(result).signals[:_SIGNALS_IN_A_ROW]]
+    names = chosen_keys(keys, [*signals, *_occurring(result, _SCAN_KEYS)[: len(_SCAN_KEYS) - len(signals)]])
+    points, best = len(result.thickness_um), result.expected or result.converged
+    shown, text = spread_rows(points, rows), number if result.produced is None else count_text
+    columns = {"thickness (um)": [f"{value:.5g}" for value in result.thickness_um[shown]]}
+    if result.produced is not None:
+        columns["atoms made"] = list(map(count_text, result.produced[shown]))
+    columns[names[0]] = [_estimate(best, names[0], i) for i in shown]
+    columns |= {key: [text(value) for value in best[key][shown]] for key in names[1:]}
+    part = f", {len(shown)} of {points} points" if len(shown) < points else ""
+    what = "Yields per initial atom" if result.produced is None else "Expected events"
+    caption = f"{what} against thickness (n_max -> infinity{part})"
     return Table(list(columns), list(zip(*columns.values(), strict=True)), caption, labels=0)
 
 
 def _point_table(result: Result, keys: Sequence[str] | None) -> Table:
     point, counted, rows = thickest_point(result), result.monte_carlo, []
-    for key in chosen_keys(keys, table_keys(result.n_max)):
-        row = [key, number(result.exact[key][point], 6)]
+    best = [one for one in (result.expected, result.converged) if one is not None]
+    for key in chosen_keys(keys, _occurring(result, usual_keys(result))):
+        row = [key, *(_estimate(one, key, point) for one in best), number(result.exact[key][point])]
         if counted is not None:
             estimate = with_error(counted[key][point], counted.error(key)[point])
             if not counted.counts(key)[point]:
                 estimate = f"< {counted.interval(key)[1][point]:.1e}"
             row += [estimate, f"{pulls(result.exact, counted, key)[point]:+.1f}"]
-        rows.append([*row, with_error(result.converged[key][point], result.converged.error(key)[point])])
-    header = ["yield", "master equation", *(["Monte Carlo", "pull"] if counted else []), "n_max -> infinity"]
-    return Table(header, rows, f"Yields per initial atom{_at_thickest(result)}")
+        rows.append(row)
+    header = ["yield", *["expected events"] * (len(best) - 1), "n_max -> infinity", "master equation"]
+    caption = (
+        f"Yields per initial atom{_at_thickest(result)} (the solvers' own end at n_max = {result.n_max})"
+    )
+    return Table(header + ["Monte Carlo", "pull"] * bool(counted), rows, caption)
 
 
 def _layer_table(result: Result, rows: int | None) -> Table:
@@ -297,28 +364,62 @@ def _layer_table(result: Result, rows: int | None) -> Table:
 def _xray_table(result: Result) -> Table:
     photons = photons_by_line(result)
     strongest = sorted(photons, key=photons.__getitem__, reverse=True)[:_STRONGEST_LINES]
-    rows = [[line.key, f"{line.energy_kev:#.5g}", number(photons[line])] for line in strongest]
+    rows = [
+        [line.key, f"{line.energy_kev:#.5g}", number(photons[line])]
+        for line in strongest
+        if photons[line] > _NEVER
+    ]
     caption = f"Strongest X-ray lines inside the stack{_at_thickest(result)} (n_max -> infinity)"
     return Table(["line", "rest-frame energy (keV)", "photons per atom"], rows, caption)
 
 
-def result_columns(result: Result, keys: Sequence[str] | None) -> dict[str, Floats]:
+def usual_keys(result: Result) -> list[str]:
+    return table_keys(result.n_max, setup_of(result).signals)
+
+
+def result_columns(result: Result, keys: Sequence[str] | None, by_layer: bool = False) -> dict[str, Any]:
     """KEY is from the master equation, KEY_mc from the Monte Carlo, KEY_converged for n_max -> infinity."""
-    table = {"thickness_um": result.thickness_um}
-    for key in chosen_keys(keys, table_keys(result.n_max)):
-        table[key] = result.exact[key]
-        for name, solver in (("converged", result.converged), ("mc", result.monte_carlo)):
+    layers, bins = setup_of(result).layers, setup_of(result).depth_bins
+    table: dict[str, Any] = {"thickness_um": result.thickness_um}
+    if by_layer:
+        table = {"thickness_um": result.thickness_um[:, None], "layer": np.arange(len(layers)) + 1}
+        table["material"] = np.array([one.material for one in layers])
+    if result.produced is not None:
+        table["produced"] = result.produced[:, None] if by_layer else result.produced
+    solvers = {"converged": result.converged, "mc": result.monte_carlo, "expected": result.expected}
+    for key in chosen_keys(keys, usual_keys(result)):
+        if by_layer and key in result.exact and key not in result.exact.layers:
+            table[key] = np.full((len(result.thickness_um), len(layers)), np.nan)
+            table[key][thickest_point(result)] = result.exact.depth[key][bins::bins]
+            continue
+        table[key] = (result.exact.layers if by_layer else result.exact)[key]
+        for name, solver in solvers.items():
             if solver is not None:
-                table[f"{key}_{name}"], table[f"{key}_{name}_error"] = solver[key], solver.error(key)
-    return table
+                own = solver.layers if by_layer else solver
+                table[f"{key}_{name}"], table[f"{key}_{name}_error"] = own[key], own.error(key)
+    return {
+        name: values.flatten()
+        for name, values in zip(table, np.broadcast_arrays(*table.values()), strict=True)
+    }
 
 
-def result_document(result: Result, keys: Sequence[str] | None) -> dict[str, Any]:
-    names, counted = chosen_keys(keys, table_keys(result.n_max)), result.monte_carlo
+def result_document(result: Result, keys: Sequence[str] | None, by_layer: bool = False) -> dict[str, Any]:
+    names, counted, expected = chosen_keys(keys, usual_keys(result)), result.monte_carlo, result.expected
     limits = list(dict.fromkeys([*OUTCOMES, "excited", *names]))
+    more: dict[str, Any] = {}
+    if expected is not None:
+        more["produced"] = result.produced
+        more["expected"] = {key: expected[key] for key in limits}
+        more["expected_error"] = {key: expected.error(key) for key in limits}
+    if by_layer:
+        columns = result_columns(result, keys, by_layer).items()
+        more["by_layer"] = {
+            name: [None if x != x else x for x in values.tolist()] for name, values in columns
+        }
     return {
         "title": result.title,
         "thickness_um": result.thickness_um,
+        **more,
         "exact": {key: result.exact[key] for key in names},
         "converged": {key: result.converged[key] for key in limits},
         "converged_error": {key: result.converged.error(key) for key in limits},
@@ -333,6 +434,11 @@ def result_document(result: Result, keys: Sequence[str] | None) -> dict[str, Any
     }
 
 
+def units_of(column: str) -> dict[str, str]:
+    is_count = column == "produced" or column.endswith(("_expected", "_expected_error"))
+    return {"units": "counts" if is_count else PER_ATOM}
+
+
 def result_dataset(result: Result, keys: Sequence[str] | None) -> Any:
     table, units = result_columns(result, keys), {"units": PER_ATOM}
     coordinates = {
@@ -342,7 +448,9 @@ def result_dataset(result: Result, keys: Sequence[str] | None) -> Any:
             name: ("state", values) for name, values in zip("nlm", quantum_numbers(result.n_max), strict=True)
         },
     }
-    variables: dict[str, Any] = {name: ("thickness_um", values, units) for name, values in table.items()}
+    variables: dict[str, Any] = {
+        name: ("thickness_um", values, units_of(name)) for name, values in table.items()
+    }
     variables["population"] = (("thickness_um", "state"), tallies_of(result.exact).populations.copy(), units)
     if (limit := limit_of(result.converged)) is not None:
         variables["population_converged"] = (("thickness_um", "state"), limit.best.populations.copy(), units)
@@ -376,6 +484,9 @@ def write_result(group: h5py.Group, result: Result) -> None:
     if result.optimum is not None:
         write_text(group, "optimum", optimum_to_json(result.optimum))
 
+    if result.produced is not None:
+        write_array(group, "produced", result.produced, "counts")
+    _write_signals(group, result)
     _write_yields(group.create_group("exact"), result.exact, PER_ATOM)
     write_converged(group.create_group("converged"), result.converged, PER_ATOM)
     if result.monte_carlo is not None:
@@ -387,6 +498,17 @@ def write_result(group: h5py.Group, result: Result) -> None:
         if (squares := photon_squares_of(result.monte_carlo)) is not None:
             for name, values in squares._asdict().items():
                 write_array(counted, f"photon_squares/{name}", values, "counts", compress=True)
+
+
+def _write_signals(group: h5py.Group, result: Result) -> None:
+    """For other programs. dimusim itself finds the signals from the tallies."""
+    if keys := [one.key for one in setup_of(result).signals]:
+        write_array(group, "signals/key", keys, "text")
+        for name, yields in {"converged": result.converged, "expected": result.expected}.items():
+            if yields is not None:
+                units = units_of(f"_{name}")["units"]
+                write_array(group, f"signals/{name}", [yields[key] for key in keys], units)
+                write_array(group, f"signals/{name}_error", [yields.error(key) for key in keys], units)
 
 
 def write_warnings(group: h5py.Group, name: str, texts: Sequence[str]) -> None:
@@ -407,16 +529,22 @@ def read_result(group: h5py.Group) -> Result:
     """A result of any format version."""
     n_max, scenario = int(group.attrs["n_max"]), json.loads(read_text(group["scenario"]))
     spectrum_error = float(group.attrs["spectrum_error"])
-    exact = Yields(_read_tallies(group["exact"]), n_max, _spectrum_error=spectrum_error)
-    return Result(
+    setup = (
         version_1.recover_setup(scenario)
         if _is_version_1(group)
-        else setup_from_json(read_text(group["setup"])),
+        else setup_from_json(read_text(group["setup"]))
+    )
+    windows = Windows.of(setup.signals, setup.layers) if setup.signals else None
+    exact = Yields(_read_tallies(group["exact"]), n_max, _spectrum_error=spectrum_error, _windows=windows)
+    return Result(
+        setup,
         scenario=scenario,
         thickness_um=group["thickness"][()],
         depth_um=group["depth"][()],
         exact=exact,
-        monte_carlo=_read_monte_carlo(group["monte_carlo"], n_max) if "monte_carlo" in group else None,
+        monte_carlo=_read_monte_carlo(group["monte_carlo"], n_max, windows)
+        if "monte_carlo" in group
+        else None,
         converged=read_converged(group["converged"], exact, n_max),
         seeds=tuple(group["seeds"][()].tolist()),
         spectrum_error=spectrum_error,
@@ -424,6 +552,7 @@ def read_result(group: h5py.Group) -> Result:
         notes=read_warnings(group, "notes"),
         code_version=str(group.attrs["code_version"]),
         optimum=optimum_from_json(read_text(group["optimum"])) if "optimum" in group else None,
+        produced=group["produced"][()] if "produced" in group else None,
     )
 
 
@@ -439,12 +568,14 @@ def _is_version_1(group: h5py.Group) -> bool:
     return int(group.file.attrs["format_version"]) == 1
 
 
-def _read_monte_carlo(group: h5py.Group, n_max: int) -> MonteCarloYields:
+def _read_monte_carlo(group: h5py.Group, n_max: int, windows: Windows | None) -> MonteCarloYields:
     squares = None
     if "photon_squares" in group:
         squares = PhotonSquares(*(group[f"photon_squares/{name}"][()] for name in PhotonSquares._fields))
-    return MonteCarloYields(_read_tallies(group), n_max, squares, atoms=int(group.attrs["atoms"]))
+    return MonteCarloYields(
+        _read_tallies(group), n_max, squares, _windows=windows, atoms=int(group.attrs["atoms"])
+    )
 
 
 def _read_tallies(group: h5py.Group) -> Tallies:
-    return Tallies(*(group[name][()] for name in Tallies._fields))
+    return Tallies(*read_tallies(group, Tallies._fields))

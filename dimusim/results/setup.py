@@ -6,18 +6,20 @@ To record something new, add a field with a default: files without it then still
 
 import json
 import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from dimusim.atom.species import Species
+from dimusim.atom.species import ELECTRON_MASS_MEV, Species
 from dimusim.atom.states import level_label
 from dimusim.collisions.models import find_model
 from dimusim.collisions.presets import PRESETS
+from dimusim.matter.elements import symbol
 from dimusim.model.fields import Field
+from dimusim.model.signals import Signal
 from dimusim.model.spectrum import Gaussian, Histogram, Line
 from dimusim.results.display import Table, length_text, time_text
 from dimusim.scenario.beam import Beam
@@ -105,6 +107,8 @@ class Setup:
     depth_bins: int  # in each layer
     geometry: GeometrySetup | None = None  # None for a beam along the axis of the stack
     particles: tuple[tuple[int, BeamSetup], ...] = ()  # the atoms that each code of an event file stands for
+    production: str = ""  # as it is printed
+    signals: tuple[Signal, ...] = ()
 
 
 def scenario_setup(scenario: Scenario) -> Setup:
@@ -117,13 +121,60 @@ def scenario_setup(scenario: Scenario) -> Setup:
         database=None if scenario.database is None else str(scenario.database),
     )
     layers = tuple(map(_layer_setup, scenario.layers))
-    if scenario.beam.has_momentum:
-        return Setup(_beam_setup(scenario.beam), layers, physics, scenario.depth_bins)
-    geometry = GeometrySetup(scenario.events.geometry.shape, scenario.events.geometry.start)
-    particles = tuple(
-        (code, _beam_setup(beam.without_momentum())) for code, beam in scenario.events.kinds.items()
+    setup = Setup(
+        _beam_setup(scenario.beam),
+        layers,
+        physics,
+        scenario.depth_bins,
+        production=_production_text(scenario),
+        signals=scenario.signals,
     )
-    return Setup(_beam_setup(scenario.beam), layers, physics, scenario.depth_bins, geometry, particles)
+    if not scenario.is_for_events:
+        return setup
+    geometry = GeometrySetup(scenario.events.geometry.shape, scenario.events.geometry.start)
+    kinds = {} if scenario.beam.has_momentum else scenario.events.kinds
+    particles = tuple((code, _beam_setup(beam.without_momentum())) for code, beam in kinds.items())
+    return replace(setup, geometry=geometry, particles=particles)
+
+
+def _production_text(scenario: Scenario) -> str:
+    if (production := scenario.production) is None:
+        return ""
+    parts = [f"{production.atoms:.6g} atoms"] if production.atoms else []
+    if production.beam_particles:
+        parts.append(f"{production.beam_particles:.4g} particles on the target")
+    if production.luminosity_per_pb:
+        parts.append(f"{production.luminosity_per_pb:.4g} /pb")
+    if production.time:
+        parts[-1] += f" in {production.time:.4g} s"
+    if production.positron_energy is not None:
+        low, high = production.positron_energy.quantile(np.array([0.025, 0.975])) * ELECTRON_MASS_MEV / 1e3
+        spread = f"{low:.5g} GeV" if low == high else f"{low:.4g} to {high:.4g} GeV (95 % of them)"
+        parts.append(f"on the resonance, by positrons of {spread}")
+    if production.energy_spread:
+        offset = f", {1e3 * production.energy_offset:+.4g} keV off it" * bool(production.energy_offset)
+        parts.append(f"on the resonance{offset}, with a spread of {1e3 * production.energy_spread:.4g} keV")
+    if isinstance(by_z := production.cross_section, Mapping):
+        parts += [f"{pb:.4g} pb on {symbol(z)}" for z, pb in by_z.items()]
+    elif (pb := scenario.collider_pb) is not None:
+        parts.append(f"{pb:.4g} pb")
+    return ", ".join(parts)
+
+
+def signal_text(signal: Signal) -> str:
+    """What a signal counts, in words."""
+    named = (
+        signal.layers if isinstance(signal.layers, str) else f"layers {', '.join(map(str, signal.layers))}"
+    )
+    parts = [
+        signal.process
+        + "".join(f" in {text}" for text in (named, ", ".join(signal.volumes)) if text not in ("", "all"))
+    ]
+    for name, ends in (("z", signal.z_um), ("r", signal.radius_um)):
+        if ends is not None:
+            behind = f" behind layer {signal.behind}" * bool(signal.behind and name == "z")
+            parts.append(f"{name} from {length_text(ends[0])} to {length_text(ends[1])}{behind}")
+    return ", ".join(parts + [f"efficiency {signal.efficiency:.4g}"] * (signal.efficiency != 1))
 
 
 def atom_setup(species: Species, spin: str | None, lifetime_s: float) -> AtomSetup:
@@ -203,7 +254,7 @@ def _adapter() -> Any:
 _MOST_LAYERS = 8
 
 
-def describe(setup: Setup, monte_carlo: str) -> Table:
+def describe(setup: Setup, monte_carlo: str, with_signals: bool = False) -> Table:
     """One row each for the beam, the geometry, the layers, the physics and the Monte Carlo."""
     codes: dict[BeamSetup, list[str]] = {}
     for code, beam in setup.particles:
@@ -212,11 +263,17 @@ def describe(setup: Setup, monte_carlo: str) -> Table:
     rows = rows or [("Beam", _beam_text(setup.beam))]
     if setup.beam.momentum and setup.beam.momentum.reading:
         rows.append(("Spectrum", setup.beam.momentum.reading))
+    if setup.production:
+        rows.append(("Production", setup.production))
     if geometry := setup.geometry:
         shape = "planes normal to z, from z" if geometry.shape == "planes" else "cylinders about z, from r"
         start = "-" * (geometry.start_um < 0) + length_text(abs(geometry.start_um))
         rows.append(("Geometry", f"{shape} = {start}"))
     rows += [
+        *[
+            ("Signal", f"{one.name}: {signal_text(one)}")
+            for one in setup.signals[: _MOST_LAYERS * with_signals]
+        ],
         *_layer_rows(setup.layers),
         ("Physics", _physics_text(setup.physics)),
         ("Monte Carlo", monte_carlo),

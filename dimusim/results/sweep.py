@@ -10,24 +10,27 @@ from typing import Any
 import h5py
 import numpy as np
 
+from dimusim.model.keys import HEADLINE, chosen_keys, table_keys
 from dimusim.results.display import (
     Heading,
     Paragraph,
     Table,
     as_html,
     as_text,
+    count_text,
     number,
     spread_rows,
     with_error,
 )
 from dimusim.results.exports import csv_text, json_text
-from dimusim.results.keys import HEADLINE, chosen_keys, table_keys
 from dimusim.results.result import (
     PER_ATOM,
     Result,
     read_result,
     result_columns,
     result_document,
+    setup_of,
+    units_of,
     write_result,
 )
 from dimusim.results.yields import YieldsByKey
@@ -63,7 +66,8 @@ class GridYields(YieldsByKey[Floats]):
 
     def keys(self) -> list[str]:
         """The keys that every point has."""
-        return min((member.keys() for member in self._members), key=len)
+        common = set.intersection(*(set(member.keys()) for member in self._members))
+        return [key for key in self._members[0] if key in common]
 
     def __contains__(self, key: object) -> bool:
         return all(key in member for member in self._members)
@@ -123,6 +127,19 @@ class Sweep:
         return GridYields(members, self.shape) if all(members) else None
 
     @property
+    def produced(self) -> Floats | None:
+        """The number of atoms made; None unless every point has [production]."""
+        made = [result.produced for result in self.results if result.produced is not None]
+        return np.reshape(made, (*self.shape, -1)) if len(made) == len(self.results) else None
+
+    @property
+    def expected(self) -> GridYields | None:
+        """The expected counts; None unless every point has [production]."""
+        return (
+            None if self.produced is None else GridYields([one.expected for one in self.results], self.shape)
+        )
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings of all points; of similar ones, the worst."""
         return worst_of_each(text for result in self.results for text in result.warnings)
@@ -146,18 +163,22 @@ class Sweep:
         """
         return as_text(sweep_blocks(self, keys, rows))
 
-    def to_csv(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:
+    def to_csv(
+        self, path: PathLike | None = None, keys: Sequence[str] | None = None, *, by_layer: bool = False
+    ) -> str:
         """As `Result.to_csv`, with a column for each axis and one row for each point and thickness."""
-        return csv_text(_sweep_rows(self, keys), path)
+        return csv_text(_sweep_rows(self, keys, by_layer), path)
 
-    def to_json(self, path: PathLike | None = None, keys: Sequence[str] | None = None) -> str:
+    def to_json(
+        self, path: PathLike | None = None, keys: Sequence[str] | None = None, *, by_layer: bool = False
+    ) -> str:
         """The title, the axes and `points`: each is what `Result.to_json` gives, with its `labels`."""
-        return json_text(_sweep_document(self, keys), path)
+        return json_text(_sweep_document(self, keys, by_layer), path)
 
-    def to_pandas(self, keys: Sequence[str] | None = None) -> Any:
+    def to_pandas(self, keys: Sequence[str] | None = None, *, by_layer: bool = False) -> Any:
         """A DataFrame with the columns of `to_csv`, indexed by the axes and the thickness."""
-        frame = optional_import("pandas").DataFrame(_sweep_rows(self, keys))
-        return frame.set_index([*self.axes, "thickness_um"])
+        frame = optional_import("pandas").DataFrame(_sweep_rows(self, keys, by_layer))
+        return frame.set_index([*self.axes, "thickness_um", *["layer"] * by_layer])
 
     def to_xarray(self, keys: Sequence[str] | None = None) -> Any:
         """A Dataset with the columns of `to_csv`, and a dimension for each axis.
@@ -195,22 +216,34 @@ def sweep_blocks(sweep: Sweep, keys: Sequence[str] | None, rows: int | None) -> 
     return [Heading(sweep.title), sweep_table(sweep, keys, rows), "\n".join(notes)]
 
 
+def signal_keys(sweep: Sweep) -> list[str]:
+    """Those that every point has."""
+    return [one.key for one in setup_of(sweep.results[0]).signals if one.key in sweep.exact]
+
+
 def sweep_table(sweep: Sweep, keys: Sequence[str] | None, rows: int | None) -> Table:
-    usual = ["survived", "annihilated", "excited"]
-    if all(result.n_max > 1 for result in sweep.results):
-        usual.append("2P")
-    names, body = chosen_keys(keys, usual), []
+    first, *signals = [*signal_keys(sweep)[:3], "breakup"]
+    usual = [key for key in ("survived", "annihilated", "excited", "2P") if key in sweep.exact]
+    names, body, are_counts = chosen_keys(keys, [*signals, *usual][:4]), [], sweep.produced is not None
+    has_scan = any(layer.is_scanned for layer in setup_of(sweep.results[0]).layers)
     for labels, result in labelled_points(sweep):
-        breakup, error = result.converged["breakup"], result.converged.error("breakup")
-        columns = [result.converged[key] for key in names]
-        for i in spread_rows(len(breakup), rows):
-            values = (number(column[i]) for column in columns)
-            body.append([*labels, f"{result.thickness_um[i]:.5g}", with_error(breakup[i], error[i]), *values])
-    header = [*sweep.axes, "thickness (um)", "converged breakup", *names]
-    shown = f", {len(body) // len(sweep.results)} of {len(breakup)} scan points" if len(breakup) > 1 else ""
-    return Table(
-        header, body, f"Yields per initial atom (master equation, n_max -> infinity{shown})", len(sweep.axes)
-    )
+        best = result.expected if are_counts and result.expected else result.converged
+        value, error, columns = best[first], best.error(first), [best[key] for key in names]
+        for i in spread_rows(len(value), rows):
+            made = [count_text(result.produced[i])] if are_counts and result.produced is not None else []
+            values = ((count_text if are_counts else number)(column[i]) for column in columns)
+            thickness = [f"{result.thickness_um[i]:.5g}"] * has_scan
+            body.append([*labels, *thickness, *made, with_error(value[i], error[i]), *values])
+    header = [
+        *sweep.axes,
+        *["thickness (um)"] * has_scan,
+        *["atoms made"] * are_counts,
+        f"converged {first}",
+        *names,
+    ]
+    shown = f", {len(body) // len(sweep.results)} of {len(value)} scan points" if len(value) > 1 else ""
+    what = "Expected events" if are_counts else "Yields per initial atom"
+    return Table(header, body, f"{what} (master equation, n_max -> infinity{shown})", len(sweep.axes))
 
 
 def sweep_checks(sweep: Sweep) -> list[str]:
@@ -223,19 +256,23 @@ def sweep_checks(sweep: Sweep) -> list[str]:
     return []
 
 
-def _sweep_document(sweep: Sweep, keys: Sequence[str] | None) -> dict[str, Any]:
-    points = [{"labels": labels} | result_document(result, keys) for labels, result in labelled_points(sweep)]
+def _sweep_document(sweep: Sweep, keys: Sequence[str] | None, by_layer: bool) -> dict[str, Any]:
+    points = [
+        {"labels": labels} | result_document(result, keys, by_layer)
+        for labels, result in labelled_points(sweep)
+    ]
     return {"title": sweep.title, "axes": sweep.axes, "points": points}
 
 
 def _sweep_dataset(sweep: Sweep, keys: Sequence[str] | None = None) -> Any:
     """The last dimension is `thickness_um` if all points share their scan, and else `point`."""
-    columns = _sweep_columns(sweep, keys)
+    tables = _tables(sweep, keys, by_layer=False)
+    columns = {name: GridYields(tables, sweep.shape)[name] for name in tables[0]}
     thickness = columns.pop("thickness_um")
     is_shared = bool(np.all(thickness == sweep.results[0].thickness_um))
     dimensions = [*sweep.axes, "thickness_um" if is_shared else "point"]
     scan = ("thickness_um", sweep.results[0].thickness_um) if is_shared else (dimensions, thickness)
-    variables = {name: (dimensions, values, {"units": PER_ATOM}) for name, values in columns.items()}
+    variables = {name: (dimensions, values, units_of(name)) for name, values in columns.items()}
     coordinates = {
         **{name: _coordinate(labels) for name, labels in sweep.axes.items()},
         "thickness_um": (*scan, {"units": "um"}),
@@ -243,19 +280,21 @@ def _sweep_dataset(sweep: Sweep, keys: Sequence[str] | None = None) -> Any:
     return optional_import("xarray").Dataset(variables, coordinates, {"title": sweep.title})
 
 
-def _sweep_columns(sweep: Sweep, keys: Sequence[str] | None) -> dict[str, Floats]:
-    names = chosen_keys(keys, table_keys(min(result.n_max for result in sweep.results)))
-    tables = [result_columns(result, names) for result in sweep.results]
-    return {
-        name: GridYields(tables, sweep.shape)[name] for name in tables[0] if all(name in t for t in tables)
-    }
-
-
-def _sweep_rows(sweep: Sweep, keys: Sequence[str] | None) -> dict[str, Any]:
-    labels = np.repeat(
-        [labels for labels, _ in labelled_points(sweep)], len(sweep.results[0].thickness_um), axis=0
+def _tables(sweep: Sweep, keys: Sequence[str] | None, by_layer: bool) -> list[dict[str, Any]]:
+    """Each point's columns, of those that all have."""
+    names = chosen_keys(
+        keys, [*signal_keys(sweep), *table_keys(min(result.n_max for result in sweep.results))]
     )
-    values = {name: column.ravel() for name, column in _sweep_columns(sweep, keys).items()}
+    tables = [result_columns(result, names, by_layer) for result in sweep.results]
+    common = [name for name in tables[0] if all(name in table for table in tables)]
+    return [{name: table[name] for name in common} for table in tables]
+
+
+def _sweep_rows(sweep: Sweep, keys: Sequence[str] | None, by_layer: bool) -> dict[str, Any]:
+    tables = _tables(sweep, keys, by_layer)
+    rows = [len(table["thickness_um"]) for table in tables]
+    labels = np.repeat([labels for labels, _ in labelled_points(sweep)], rows, axis=0)
+    values = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     return dict(zip(sweep.axes, labels.T, strict=True)) | values
 
 

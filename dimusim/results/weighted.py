@@ -9,6 +9,7 @@ which holds for negative weights too, and covers both the generator's sample and
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple, Self
@@ -16,6 +17,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
+from dimusim.model import keys
 from dimusim.model.outcomes import (
     ABOVE_N_MAX,
     IONIZED,
@@ -23,7 +25,7 @@ from dimusim.model.outcomes import (
     Channels,
     outcome_of,
 )
-from dimusim.results import keys
+from dimusim.model.signals import Signal
 from dimusim.results.yields import YieldsByKey
 from dimusim.support.arrays import Floats, Ints
 
@@ -36,6 +38,7 @@ class WeightedSums(NamedTuple):
     totals: Floats  # the atoms, those with a weight, sum(w), sum(w^2), and the atoms with w < 0
     by_key: Floats  # [3, key], for keys.all_keys
     by_place: Floats  # [3, place, key], for LAYER_KEYS; before the stack, each layer, and beyond the stack
+    by_signal: Floats  # [3, signal, place], before the efficiency; after the places comes their sum
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +51,7 @@ class WeightedYields(YieldsByKey[Any]):
     _sums: WeightedSums
     _n_max: int
     _histories: int
+    _signals: tuple[Signal, ...] = ()
     _by_layer: bool = False
 
     def __getitem__(self, key: object) -> Any:
@@ -64,11 +68,16 @@ class WeightedYields(YieldsByKey[Any]):
 
     def keys(self) -> list[str]:
         """Every key that it takes."""
-        return list(LAYER_KEYS) if self._by_layer else keys.all_keys(self._n_max)
+        return [
+            *(one.key for one in self._signals),
+            *(LAYER_KEYS if self._by_layer else keys.all_keys(self._n_max)),
+        ]
 
     def _with_error(self, key: object) -> tuple[Any, ...]:
         if self._by_layer:
             return tuple(values[1:-1] for values in by_place(self, key))
+        if signal := keys.find_signal(key, self._signals):
+            return tuple(float(values[-1]) for values in _of_signal(self, signal))
         sums = self._sums.by_key[:, _column(key, self._n_max)]
         return tuple(map(float, _estimate(self, sums, keys.select(key, self._n_max).is_photons)))
 
@@ -79,9 +88,20 @@ def sums_of(yields: WeightedYields) -> WeightedSums:
 
 def by_place(yields: WeightedYields, key: object) -> tuple[Floats, Floats]:
     """(yields, errors) before the stack, in each layer, and beyond it."""
+    if signal := keys.find_signal(key, yields._signals):
+        values, errors = _of_signal(yields, signal)
+        return values[:-1], errors[:-1]
     if keys.plain_key(key) not in LAYER_KEYS:
-        raise keys.UnknownKeyError(f"{key!r} is not counted by layer. Use one of {', '.join(LAYER_KEYS)}.")
+        raise keys.UnknownKeyError(
+            f"{key!r} is not counted by layer. Use a signal, or one of {', '.join(LAYER_KEYS)}."
+        )
     return _estimate(yields, yields._sums.by_place[..., LAYER_KEYS.index(keys.plain_key(key))])
+
+
+def _of_signal(yields: WeightedYields, signal: Signal) -> tuple[Floats, Floats]:
+    sums = yields._sums.by_signal[:, yields._signals.index(signal)]
+    values, errors = _estimate(yields, sums, keys.select(signal.process, yields._n_max).is_photons)
+    return signal.efficiency * values, signal.efficiency * errors
 
 
 def _estimate(yields: WeightedYields, sums: Floats, is_photons: bool = False) -> tuple[Floats, Floats]:
@@ -128,6 +148,7 @@ class Endings(NamedTuple):
     layer: Ints  # from 0; -1 before the stack, and the number of layers beyond it
     photon_atom: Ints  # a row for each X-ray
     photon_counter: Ints
+    hits: Sequence[tuple[Ints, Ints]] = ()  # for each signal: the atom and the layer of all that it counts
 
 
 class _Sums:
@@ -162,13 +183,15 @@ class _Sums:
 
 
 class WeightedTally:
-    def __init__(self, n_max: int, layers: int, histories: int) -> None:
+    def __init__(self, n_max: int, layers: int, histories: int, signals: int = 0) -> None:
         self._channels = Channels(n_max)
         self._first_counter = self._channels.states + 1
         self._totals = np.zeros(5)
         self._ends = _Sums(_key_members(n_max), histories, is_exclusive=True)
         self._photons = _Sums(_key_members(n_max), histories, is_exclusive=False)
         self._places = _Sums(_place_members(layers + 2), histories, is_exclusive=True)
+        each_and_all = sparse.hstack([sparse.eye_array(layers + 2), np.ones((layers + 2, 1))], format="csr")
+        self._signals = [_Sums(each_and_all, histories, is_exclusive=False) for _ in range(signals)]
 
     def add(self, endings: Endings, weight: Floats) -> None:
         sink, histories = endings.sink.ravel().astype(np.intp), endings.sink.shape[1]
@@ -184,6 +207,8 @@ class WeightedTally:
         ended = np.flatnonzero(sink >= 0)
         place = (endings.layer.ravel()[ended].astype(np.intp) + 1) * _WAYS_TO_END
         self._places.add(atom[ended], place + outcome_of(sink[ended]) - 1, weight)
+        for sums, (own, layer) in zip(self._signals, endings.hits, strict=True):
+            sums.add(own, layer.astype(np.intp) + 1, weight)
         terms = np.ones(len(weight)), weight != 0, weight, weight * weight, weight < 0  # as in WeightedSums
         # A running sum, unlike np.sum, rounds alike wherever the chunks are cut.
         self._totals = np.array(
@@ -192,7 +217,9 @@ class WeightedTally:
 
     def sums(self) -> WeightedSums:
         by_place = self._places.by_key().reshape(3, -1, len(LAYER_KEYS))
-        return WeightedSums(self._totals.copy(), self._ends.by_key() + self._photons.by_key(), by_place)
+        by_signal = np.reshape([one.by_key() for one in self._signals], (-1, 3, by_place.shape[1] + 1))
+        by_key = self._ends.by_key() + self._photons.by_key()
+        return WeightedSums(self._totals.copy(), by_key, by_place, by_signal.transpose(1, 0, 2))
 
 
 @cache

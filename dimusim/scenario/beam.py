@@ -213,6 +213,9 @@ class Beam:
     level_lifetimes_s: Mapping[int, float] = field(default_factory=dict)
     """Of nS by n, for the levels above 1S that have their own."""
 
+    is_produced_in_all: bool = False
+    """Whether produced_in was written as "all", and not as a choice of layers."""
+
     @property
     def annihilates(self) -> bool:
         return self.lifetime_s != STABLE or bool(self.level_lifetimes_s)
@@ -302,4 +305,5 @@ def parse_beam(beam: schema.BeamKeys, materials: Sequence[Material], n_max: int,
         produced_input=produced_input,
         level_shifts=level_shifts,
         level_lifetimes_s={n: lifetime for n, lifetime in lifetimes.items() if n > 1},
+        is_produced_in_all=str(beam.produced_in).strip().lower() == "all",
     )

@@ -175,6 +175,10 @@ class Layer:
         return " ".join(dict.fromkeys(self.material.warnings)) or None
 
     @property
+    def is_vacuum(self) -> bool:
+        return self.material.is_vacuum
+
+    @property
     def path_per_thickness(self) -> float:
         return 1 / math.cos(math.radians(self.angle_deg))
 

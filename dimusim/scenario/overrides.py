@@ -21,7 +21,7 @@ from dimusim.scenario.schema import PhysicsKeys
 from dimusim.support.errors import InputError, located
 
 _LISTS = ("layer", "layers")
-_SECTIONS = ("beam", "physics", "monte_carlo", "output", "geometry", "uncertainty")
+_SECTIONS = ("beam", "physics", "monte_carlo", "output", "geometry", "uncertainty", "production", "signal")
 _DOTTED_SECTIONS = ("sweep", "uncertainty")  # their keys are dotted paths themselves
 _GAS_KEYS = ("pressure", "temperature")
 

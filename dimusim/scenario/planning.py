@@ -19,6 +19,7 @@ from dimusim.matter.composition import Material
 from dimusim.model.flight import Flight
 from dimusim.model.medium import Medium, build_media
 from dimusim.model.paths import Apparatus, Stack
+from dimusim.model.signals import Windows
 from dimusim.model.spectrum import Histogram, beta_of
 from dimusim.scenario.beam import Beam
 from dimusim.scenario.scenario import Scenario
@@ -77,15 +78,20 @@ def plan_flight(scenario: Scenario, tables: Tables) -> Flight:
     beam, layers = scenario.beam, scenario.layers
     # To the solvers, a scan that repeats one thickness is no scan.
     scanned = next((i for i, layer in enumerate(layers) if len(set(layer.thickness_um)) > 1), len(layers) - 1)
+    points = np.unique(scenario.thickness_um, return_index=True)[1]
+    windows = Windows.of(scenario.signals, layers).at_points(points)
+    births = scenario.birth_rates and scenario.birth_rates.at_points(points)
     return Flight(
         media=plan_media(scenario, tables),
         spectrum=beam.spectrum,
         initial=beam.initial,
-        paths_um=np.array([max(layer.thickness_um) * layer.path_per_thickness for layer in layers]),
-        produced=beam.produced,
+        paths_um=windows.paths_um[-1],
+        produced=beam.produced if births is None else births.shares[-1],
         scanned=scanned,
-        scan_um=np.unique(layers[scanned].thickness_um) * layers[scanned].path_per_thickness,
+        scan_um=np.ascontiguousarray(windows.paths_um[:, scanned]),
         depth_bins=scenario.depth_bins,
+        windows=windows,
+        births=births,
     )
 
 
@@ -109,7 +115,7 @@ def plan_apparatus(scenario: Scenario, geometry: Stack, beam: Beam | None = None
         scenario.layers[0], material=Material("vacuum", (), 0.0), thickness_um=(0.0,), field=None
     )
     beam = replace(beam or scenario.beam, produced=None)
-    bands = _VelocityBands(replace(scenario, beam=beam, layers=(*scenario.layers, outside)))
+    bands = _VelocityBands(replace(scenario, beam=beam, layers=(*scenario.layers, outside), production=None))
     return Apparatus(geometry, beam.initial, bands.media_for)
 
 

@@ -4,23 +4,41 @@ import itertools
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
+
+import numpy as np
 
 from dimusim.collisions.models import find_model
 from dimusim.collisions.setup import Collision
 from dimusim.inputs.numbers import rounded
 from dimusim.inputs.text import input_path, named_files
 from dimusim.matter.screening_input import ScreeningChoice, parse_screening
+from dimusim.model.births import BirthRates
+from dimusim.model.keys import Selection, counted_key, find_signal, select
 from dimusim.model.outcomes import Channels
+from dimusim.model.production import Production
+from dimusim.model.resonance import area_pb_mev
+from dimusim.model.signals import Signal, paths_by_point_um
 from dimusim.scenario import momentum, schema
 from dimusim.scenario.beam import Beam, parse_beam
 from dimusim.scenario.event_settings import EventSettings, parse_event_settings
 from dimusim.scenario.layers import Layer, parse_layers
-from dimusim.scenario.uncertainty import UncertainInput, parse_uncertainty, resolved_uncertainty
+from dimusim.scenario.production import parse_production, require_rates, with_process_defaults, with_target
+from dimusim.scenario.signals import parse_signals, require_countable_in_beam, resolved_signals
+from dimusim.scenario.uncertainty import (
+    UncertainInput,
+    moved_production,
+    moved_signals,
+    parse_uncertainty,
+    resolved_uncertainty,
+)
 from dimusim.support import limits
+from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError, located
+
+_WITH_FILES = ("beam", "physics", "production")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +57,9 @@ class Scenario:
     events: EventSettings
     input_files: tuple[Path, ...] = ()
     uncertainty: tuple[UncertainInput, ...] = ()
+    production: Production | None = None
+    signals: tuple[Signal, ...] = ()
+    is_for_events: bool = False  # whether `propagate` takes it, and not `run`
 
     @property
     def scanned(self) -> int | None:
@@ -65,8 +86,57 @@ class Scenario:
     @property
     def result_cells(self) -> int:
         channels, layers = Channels(self.physics.n_max), len(self.layers)
-        scan = len(self.thickness_um) * (channels.states + layers * channels.counters)
+        scan = len(self.thickness_um) * (
+            channels.states + (layers + 2 * len(self.signals)) * channels.counters
+        )
         return scan + layers * self.depth_bins * (channels.states + channels.counters)
+
+    @cached_property
+    def birth_rates(self) -> BirthRates | None:
+        """Where a beam on a target makes the atoms, at each scan point."""
+        if self.production is None or not self.production.is_on_target:
+            return None
+        assert self.beam.produced is not None
+        materials, paths_um = [one.material for one in self.layers], paths_by_point_um(self.layers)
+        return self.production.birth_rates(
+            materials, self.beam.produced > 0, paths_um, self._resonance_area_pb_mev
+        )
+
+    @property
+    def collider_pb(self) -> float | None:
+        """The cross section that goes with a luminosity, unless it is left to a file of events."""
+        return None if self.production is None else self.production.collider_pb(self._resonance_area_pb_mev)
+
+    @property
+    def _resonance_area_pb_mev(self) -> float:
+        return area_pb_mev(self.beam.lifetime_s, dict(self.beam.level_lifetimes_s))
+
+    @cached_property
+    def produced(self) -> Floats | None:
+        """The number of atoms made, at each scan point. None if the scenario alone does not say."""
+        if (production := self.production) is None:
+            return None
+        if production.beam_particles is not None and self.birth_rates is not None:
+            return production.beam_particles * self.birth_rates.atoms_per_particle
+        atoms = production.atoms
+        if production.luminosity_per_pb is not None and (pb := self.collider_pb) is not None:
+            atoms = production.luminosity_per_pb * pb
+        return None if atoms is None else np.full(len(self.thickness_um), atoms)
+
+    @property
+    def detector(self) -> Any:
+        return None
+
+    @property
+    def needs_propagate(self) -> bool:
+        """Whether it holds something that `run` cannot do."""
+        has_width = any(one.radius_um or one.volumes for one in self.signals)
+        has_field_in_matter = any(one.field is not None and not one.is_vacuum for one in self.layers)
+        return not self.beam.has_momentum or self.detector is not None or has_width or has_field_in_matter
+
+    def select(self, key: object) -> Selection:
+        """What a key sums. Raises an InputError if the scenario has no such key."""
+        return select(counted_key(key, self.signals), self.physics.n_max)
 
     def collision(self, z: int) -> Collision:
         """The collision of the scenario's atom with one element, at beta = 1."""
@@ -115,6 +185,10 @@ class Scenario:
 
     def with_input_moved(self, entry: UncertainInput, sigmas: float) -> Self:
         """A copy with one input moved by so many of its standard deviations."""
+        if entry.path.startswith("production."):
+            return replace(self, production=moved_production(entry, sigmas, self.production), uncertainty=())
+        if entry.path.startswith("signal."):
+            return replace(self, signals=moved_signals(entry, sigmas, self.signals), uncertainty=())
         beam, layers = entry.apply(sigmas, self.beam, self.layers, self.physics.n_max)
         # A named database need not hold the tables of another velocity.
         database = self.database if beam.spectrum is self.beam.spectrum else None
@@ -128,17 +202,20 @@ class Scenario:
         """Without the Monte Carlo and the depth profiles: the quickest way to its yields."""
         return replace(self.with_monte_carlo(atoms=0, events=False), depth_bins=1)
 
-    def for_events(self) -> Self:
-        """As `propagate` takes it: without a momentum, and with its own defaults filled in."""
+    def for_events(self, has_input: bool = True) -> Self:
+        """As `propagate` takes it, with its own defaults filled in. An input's atoms bring their momenta."""
         histories, keep = self.histories_and_keep
         settled = self.with_monte_carlo(histories=histories, keep=keep, events=False)
-        return replace(settled, beam=self.beam.without_momentum(), uncertainty=())
+        beam = self.beam.without_momentum() if has_input else self.beam
+        return replace(settled, beam=beam, uncertainty=(), is_for_events=True)
 
     def checked(self) -> Self:
         """The scenario itself. Raises InputError if its values do not go together, as after a variation."""
         with located("physics.n_max"):
             find_model(self.physics.model).require_n_max(self.physics.n_max)
         self._check_coherence()
+        if self.production is not None and self.production.is_on_target and self.beam.produced is not None:
+            require_rates(self.production, [self.layers[i] for i in np.flatnonzero(self.beam.produced)])
         if self.result_cells > limits.RESULT_CELLS:
             raise InputError(
                 f"the result would hold {self.result_cells:,} numbers, past the limit of "
@@ -171,13 +248,17 @@ class Scenario:
         physics["database"] = self.database and str(self.database)
         sections = {"physics": physics, "monte_carlo": dict(self.monte_carlo) | {"seed": self.seed}}
         beam, rest = self.beam.resolved(), {"output": {"depth_bins": self.depth_bins}}
-        if not self.beam.has_momentum:
+        if self.is_for_events:
             beam, rest = beam | self.events.resolved_particle(), self.events.resolved()
-            del sections["monte_carlo"]["atoms"], sections["monte_carlo"]["events"]
+            del sections["monte_carlo"]["events"]
+            if not self.beam.has_momentum:
+                del sections["monte_carlo"]["atoms"]
         return {
             "title": self.title,
             "beam": beam,
+            **({"production": dict(self.production.resolved)} if self.production else {}),
             "layer": [layer.resolved() for layer in self.layers],
+            **({"signal": resolved_signals(self.signals)} if self.signals else {}),
             **{name: {k: v for k, v in keys.items() if v is not None} for name, keys in sections.items()},
             **rest,
             **({"uncertainty": resolved_uncertainty(self.uncertainty)} if self.uncertainty else {}),
@@ -192,7 +273,8 @@ def parse_scenario(
     Only `propagate`, whose atoms bring their own, does without the beam's momentum.
     """
     root = schema.validate(schema.RootKeys, table)
-    beam = schema.validate(schema.BeamKeys, root.beam, "beam")
+    production = parse_production(root.production, folder)
+    beam = with_process_defaults(schema.validate(schema.BeamKeys, root.beam, "beam"), production)
     physics = schema.validate(schema.PhysicsKeys, root.physics, "physics").with_preset_applied()
     monte_carlo = schema.validate(schema.MonteCarloKeys, root.monte_carlo, "monte_carlo")
     output = schema.validate(schema.OutputKeys, root.output, "output")
@@ -211,9 +293,13 @@ def parse_scenario(
             'beam: the momentum is missing. Give momentum = "788 MeV", or one of '
             f"{', '.join(momentum.KEYS[1:])}. For atoms from a file of events, use `dimusim propagate`."
         )
-    return Scenario(
+    signals = parse_signals(root.signal, len(layers), physics.n_max)
+    with located("monte_carlo.keep"):
+        if kept := find_signal(monte_carlo.keep, signals):
+            monte_carlo = monte_carlo.model_copy(update={"keep": kept.key})
+    scenario = Scenario(
         title=root.title,
-        beam=parsed_beam,
+        beam=with_target(parsed_beam, beam.produced_in, production, layers),
         layers=tuple(layers),
         physics=physics,
         screening=screening,
@@ -222,9 +308,26 @@ def parse_scenario(
         seed=spare_seed if monte_carlo.seed is None else monte_carlo.seed,
         depth_bins=output.depth_bins or max(1, min(50, 1000 // len(layers))),
         events=parse_event_settings(root, beam, read_beam),
-        input_files=tuple(named_files({"beam": root.beam, "physics": root.physics}, folder.absolute())),
+        input_files=tuple(named_files({key: getattr(root, key) for key in _WITH_FILES}, folder.absolute())),
         uncertainty=parse_uncertainty(root.uncertainty, layers),
+        production=production,
+        signals=signals,
+        is_for_events=not parsed_beam.has_momentum,
     ).checked()
+    if needs_momentum:
+        require_own_rate(scenario)
+        require_countable_in_beam(signals, scenario.beam, layers)
+    return scenario
+
+
+def require_own_rate(scenario: Scenario) -> None:
+    """Refuse a production that leans on a file of events, where there is none."""
+    if scenario.production is not None and scenario.produced is None:
+        raise InputError(
+            'production: what makes the atoms is missing. Add cross_section = "0.85 pb" or process = '
+            '"resonance", '
+            "or give `dimusim propagate` a file of events."
+        )
 
 
 def fresh_seed() -> int:

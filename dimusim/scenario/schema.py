@@ -9,13 +9,16 @@ from dimusim.atom.species import DIMUONIUM, Species, find_species
 from dimusim.collisions.models import DEFAULT_MODEL, find_model
 from dimusim.collisions.presets import find_preset, with_preset
 from dimusim.inputs.forms import is_list, lower_case_keys
-from dimusim.inputs.numbers import parse_integer, parse_switch, require_range
+from dimusim.inputs.numbers import parse_integer, parse_number, parse_switch, require_range
 from dimusim.inputs.units import (
     ANGLE,
+    CURRENT,
     DENSITY,
+    ENERGY,
     LENGTH,
     MOMENTUM,
     PRESSURE,
+    RUNNING_TIME,
     TIME,
     Dimension,
     parse_quantity,
@@ -24,6 +27,7 @@ from dimusim.inputs.units import (
 )
 from dimusim.matter.composition import Composition
 from dimusim.matter.materials import find_composition
+from dimusim.model.signals import PREFIX
 from dimusim.support import limits
 from dimusim.support.errors import InputError, choose, located, suggest
 
@@ -87,9 +91,27 @@ def _columns(value: object) -> dict[str, str]:
     return {choose(key, _COLUMNS, "quantity"): _name(name) for key, name in lower_case_keys(value).items()}
 
 
+def _keep(value: object) -> str:
+    if isinstance(value, str) and value.strip().lower().startswith(PREFIX):
+        return value.strip()
+    try:
+        return choose(value, ("all", "breakup", "annihilated", "survived"), "outcome")
+    except InputError as error:
+        raise InputError(f'{error} Or name a signal, as in "signal:displaced".') from None
+
+
+def _amount(dimension: Dimension | None) -> PlainValidator:
+    def parse(value: object) -> float:
+        size = parse_number(value) if dimension is None else parse_quantity(value, dimension)
+        if size <= 0:
+            raise InputError(f"{value!r} is not above 0. Give a positive amount.")
+        return require_range(size, limits.AMOUNT, "it", dimension.unit if dimension else "")
+
+    return _optional(parse)
+
+
 _ANGLE = _quantity(ANGLE, limits.ANGLE_DEG)
 _SPIN = _optional(_one_of("spin", "ortho", "para"))
-_KEEP = _optional(_one_of("outcome", "all", "breakup", "annihilated", "survived"))
 _COLUMNS = (
     "px",
     "py",
@@ -125,6 +147,8 @@ class RootKeys(Section):
     events: Any = {}
     sweep: Any = {}
     uncertainty: Any = {}
+    production: Any = None
+    signal: Any = {}
 
 
 class BeamKeys(Section):
@@ -188,7 +212,7 @@ class MonteCarloKeys(Section):
     threads: Annotated[int | None, _optional(_integer(1, limits.THREADS))] = None
     events: Annotated[bool, PlainValidator(parse_switch)] = False
     histories: Annotated[int | None, _optional(_integer(1, limits.HISTORIES))] = None
-    keep: Annotated[str | None, _KEEP] = None
+    keep: Annotated[str | None, _optional(_keep)] = None
 
 
 class OutputKeys(Section):
@@ -213,6 +237,29 @@ class EventsKeys(Section):
     layout: Annotated[str | None, _optional(_one_of("layout", "daughters", "primaries"))] = None
 
 
+class ProductionKeys(Section):
+    atoms: Annotated[float | None, _amount(None)] = None
+    particles: Any = None
+    current: Annotated[float | None, _amount(CURRENT)] = None
+    luminosity: Any = None
+    time: Annotated[float | None, _amount(RUNNING_TIME)] = None
+    cross_section: Any = None
+    process: Annotated[str | None, _optional(_one_of("process", "resonance"))] = None
+    positron_energy: Any = None
+    energy_spread: Annotated[float | None, _optional(_quantity(ENERGY, (1e-6, 1e3)))] = None
+    energy_offset: Annotated[float | None, _optional(_quantity(ENERGY, (-1e2, 1e4)))] = None
+
+
+class SignalKeys(Section):
+    key: Annotated[str, PlainValidator(_name)]
+    layers: Any = "all"
+    volumes: Any = None
+    z: Any = None
+    behind: Any = None
+    radius: Any = None
+    efficiency: Any = 1.0
+
+
 _HOMES: dict[str, type[Section]] = {
     "[beam]": BeamKeys,
     "[[layer]]": LayerKeys,
@@ -221,12 +268,14 @@ _HOMES: dict[str, type[Section]] = {
     "[output]": OutputKeys,
     "[geometry]": GeometryKeys,
     "[events]": EventsKeys,
+    "[production]": ProductionKeys,
 }
 _EXAMPLES = {
     "layer": "a [[layer]] with a material and a thickness",
     "material": 'material = "Al"',
     "thickness": 'thickness = "20 um"',
     "repeat": "repeat = 10",
+    "key": 'what it counts, as in key = "annihilated"',
     "layers": 'layers = [{ material = "Li", thickness = "30 um" }, ...] in the place of the other keys',
 }
 S = TypeVar("S", bound=Section)
@@ -256,6 +305,6 @@ def _explain(section: type[Section], error: Mapping[str, Any]) -> str:
     homes = [
         name
         for name, home in _HOMES.items()
-        if key in home.model_fields and section not in (GroupKeys, ParticleKeys)
+        if key in home.model_fields and section not in (GroupKeys, ParticleKeys, SignalKeys)
     ]
     return "unknown key. " + (f"Move it to {homes[0]}." if homes else suggest(key, section.model_fields))

@@ -9,14 +9,18 @@ from typing import Any
 import numpy as np
 from scipy.constants import atm
 
-from dimusim.atom.species import STABLE
+from dimusim.atom.species import ELECTRON_MASS_MEV, STABLE
 from dimusim.inputs import units
 from dimusim.inputs.forms import Form, is_list, listed, lower_case_keys, match_form
 from dimusim.inputs.numbers import parse_integer, parse_number, parse_switch
 from dimusim.inputs.units import PRESSURE, Dimension, parse_quantity, parse_temperature
+from dimusim.matter.elements import find_element
 from dimusim.matter.gases import ROOM_TEMPERATURE_K
 from dimusim.matter.materials import find_composition
 from dimusim.model.fields import Field
+from dimusim.model.keys import find_signal
+from dimusim.model.production import Production
+from dimusim.model.signals import PREFIX, Signal
 from dimusim.model.spectrum import Gaussian, Histogram, Line, Spectrum
 from dimusim.scenario import layers
 from dimusim.scenario.beam import Beam, LevelShifts
@@ -42,6 +46,10 @@ class UncertainInput:
     """The indices of the layers that move together; none for a key of the beam."""
     keeps_mass: bool = False
     """Whether a change of density leaves the mass per area as it is, and not the length."""
+
+    @property
+    def is_per_second(self) -> bool:
+        return units.plain(self.written).lower().endswith(("s", "s)", "hz"))
 
     def moved(self, value: Any, sigmas: float) -> Any:
         """A number or an array, moved by so many standard deviations."""
@@ -129,6 +137,54 @@ def _moved_spectrum(entry: UncertainInput, sigmas: float, spectrum: Spectrum, ma
         allowed(edges[-1])
         return Histogram(edges, spectrum.weights)
     raise InputError(f"the beam's momentum has no {part!r}. Use the path beam.momentum.")
+
+
+def moved_production(entry: UncertainInput, sigmas: float, production: Production | None) -> Production:
+    key, _, part = entry.key.partition(".")
+    if production is None or (
+        key not in production.resolved and (key, production.energy_spread is None) != ("energy_offset", False)
+    ):
+        raise InputError(f"[production] has no {key}. Give it there, or remove this entry.")
+    value = getattr(production, key)
+    if key == "positron_energy":
+        as_momentum = replace(entry, key=f"momentum.{part}".rstrip("."))
+        return replace(
+            production, positron_energy=_moved_spectrum(as_momentum, sigmas, value, ELECTRON_MASS_MEV)
+        )
+    if key == "energy_offset":
+        if entry.is_relative and entry.size and not value:
+            raise InputError('the offset is 0, and so is any share of it. Give an energy, such as "50 keV".')
+        return replace(production, energy_offset=entry.moved(value, sigmas))
+    if (
+        key in ("luminosity", "particles")
+        and not entry.is_relative
+        and entry.is_per_second != bool(production.time)
+    ):
+        raise InputError('one of the value and its uncertainty is per second. Give a share, as in "5 %".')
+    if part and not (isinstance(value, Mapping) and find_element(part) in value):
+        raise InputError(
+            f"production.cross_section has no entry {part!r}. Use the path production.cross_section."
+        )
+    if isinstance(value, Mapping):
+        moved = {
+            z: max(entry.moved(pb, sigmas), 1e-9 * pb)
+            for z, pb in value.items()
+            if not part or z == find_element(part)
+        }
+        return replace(production, cross_section={**value, **moved})
+    if entry.moved(value, sigmas) <= 0:
+        raise InputError("it is not less than the value itself. Give a smaller uncertainty.")
+    changed: dict[str, Any] = {key: entry.moved(value, sigmas)}
+    return replace(production, **changed)
+
+
+def moved_signals(entry: UncertainInput, sigmas: float, signals: Sequence[Signal]) -> tuple[Signal, ...]:
+    """An efficiency may pass 1 here, so that its error stays what was given."""
+    chosen = find_signal(PREFIX + entry.key.removesuffix(".efficiency"), signals)
+    return tuple(
+        replace(one, efficiency=max(entry.moved(one.efficiency, sigmas), 0)) if one is chosen else one
+        for one in signals
+    )
 
 
 def _moved_layer(entry: UncertainInput, sigmas: float, layer: Layer) -> Layer:
@@ -221,6 +277,17 @@ _LAYER_KEYS: dict[str, tuple[Dimension, ...]] = {
     "magnetic_field": (units.MAGNETIC_FIELD,),
     "electric_field": (units.ELECTRIC_FIELD,),
 }
+_PRODUCTION_KEYS: dict[str, tuple[Dimension, ...]] = {
+    "atoms": (),
+    "particles": (),
+    "current": (units.CURRENT,),
+    "luminosity": (units.LUMINOSITY, units.INTEGRATED_LUMINOSITY),
+    "time": (units.RUNNING_TIME,),
+    "cross_section": (units.CROSS_SECTION,),
+    **{f"positron_energy{part}": (units.MOMENTUM,) for part in ("", ".mean", ".sigma", ".from", ".to")},
+    "energy_spread": (units.ENERGY,),
+    "energy_offset": (units.ENERGY,),
+}
 _DENSITY_KEYS = ("density", "pressure", "temperature")
 _LONG_FORM = {"long": Form(("size",), ("layers", "keeps_mass"))}
 _LONGEST_PATH = 50  # parts; it ends the search in a table that holds itself
@@ -289,20 +356,24 @@ def _is_same_input(first: UncertainInput, second: UncertainInput) -> bool:
 def _entry(path: str, value: Any, layers: Sequence[Layer]) -> UncertainInput:
     given = match_form(value, _LONG_FORM)[1] if isinstance(value, Mapping) else {"size": value}
     section, _, key = path.partition(".")
-    if section not in ("beam", "layer"):
+    if section not in ("beam", "layer", "production", "signal"):
         raise InputError(
-            f"only keys of the beam and of layers have an uncertainty. Write one like {_EXAMPLE}."
+            "only keys of the beam, the layers, the production and the signals have an uncertainty. "
+            f"Write one like {_EXAMPLE}."
         )
-    place, key = (section, key) if section == "beam" else path.rpartition(".")[::2]
-    known = _BEAM_KEYS if section == "beam" else _LAYER_KEYS
-    if key not in known:
-        raise InputError(f"{key!r} is no input that can be uncertain. {suggest(key, known)}")
-    if "layers" in given and section == "beam":
-        raise InputError("a key of the beam belongs to no layers. Remove 'layers'.")
+    place, key = path.rpartition(".")[::2] if section == "layer" else (section, key)
+    known = {"beam": _BEAM_KEYS, "layer": _LAYER_KEYS, "production": _PRODUCTION_KEYS}.get(
+        section, {"efficiency": ()}
+    )
+    kind = key.rpartition(".")[2] if section == "signal" else re.sub(r"(?<=cross_section)\.\w+", "", key)
+    if kind not in known:
+        raise InputError(f"{kind!r} is no input that can be uncertain. {suggest(kind, known)}")
+    if "layers" in given and section != "layer":
+        raise InputError(f"a key of the {section} belongs to no layers. Remove 'layers'.")
     if "keeps_mass" in given and key not in _DENSITY_KEYS:
         raise InputError(f"keeps_mass is for {', '.join(_DENSITY_KEYS)}. Remove it.")
-    written, size, is_relative = _size(given["size"], key, known[key])
-    if section == "beam":
+    written, size, is_relative = _size(given["size"], key, known[kind])
+    if section != "layer":
         return UncertainInput(path, key, written, size, is_relative)
     if "layers" in given:
         with located("layers"):

@@ -13,7 +13,7 @@ from dimusim.support.errors import InputError
 from dimusim.support.files import replacing, require_file
 from dimusim.support.version import __version__
 
-FORMAT_VERSIONS = {"result": 2, "sweep": 2, "database": 2, "propagation": 2, "cache": 1}
+FORMAT_VERSIONS = {"result": 3, "sweep": 3, "database": 2, "propagation": 2, "cache": 1}
 _READERS = {
     "result": "dimusim show",
     "sweep": "dimusim show",

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import chain, repeat
 
 from dimusim.events.io.hepmc3_record import Hepmc3Record
-from dimusim.events.io.hepmc_graph import with_carriers
+from dimusim.events.io.hepmc_graph import Graph, with_carriers
 from dimusim.events.io.source import (
     BEAM,
     CARRIER,
@@ -60,6 +60,13 @@ class Hepmc3Event:
 
     def weights(self) -> list[float]:
         return [real(text) for text in self.weight_texts]
+
+    def moved_to(self, z_um: float) -> "Hepmc3Event":
+        record = Hepmc3Record(self._text, is_checked=True)
+        beams = (end for particle, end in sorted(record.end_vertex.items()) if not record.origins[particle])
+        shift = z_um / record.um_per_unit - record.position(next(beams, 0))[2]
+        (graph := Graph.of(record)).move([0, 0, shift, shift])
+        return Hepmc3Event(graph.text(), {atom[0] for atom in self.atoms}, self._header, is_checked=True)  # type: ignore[misc]
 
     def remnant(self) -> str:
         return ""

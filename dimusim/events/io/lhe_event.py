@@ -170,6 +170,15 @@ class LheEvent(LheRecord):
         named = self.named_weights()
         return [named.get(name, math.nan) for name in self._names]
 
+    def moved_to(self, z_um: float) -> "LheEvent":
+        x, y, z, time = self.collision_mm
+        self.collision_mm, self._starts = [x, y, z_um / UM_PER_MM, time + z_um / UM_PER_MM - z], {}
+        stated = _VERTEX.search(self.rest)
+        rest = self.rest.replace(f"\n{stated[0]}", "", 1) if stated else self.rest
+        self.rest = f"\n#vertex {' '.join(map(repr, self.collision_mm))}{rest}"
+        self.atoms = [self._atom(particle) for particle in self._ids]
+        return self
+
     def remnant(self) -> str:
         return "".join(f"\n{tag}" for tag in _GROUP_TAGS.findall(re.sub(r"(?s)<!--.*?-->", "", self.opening)))
 

@@ -153,6 +153,9 @@ class EventBlock(Protocol):
     def place(self, row: int) -> str:
         """Where an atom stands in the input, for a message."""
 
+    def move_to(self, z_um: Floats) -> None:
+        """Move each event along z, and on in time with the beam, so that its collision lies there."""
+
     def columns(self) -> Columns:
         """The input's further numbers for each atom, such as other weights."""
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -61,6 +62,14 @@ class TableBlock:
 
     def columns(self) -> Columns:
         return self._others
+
+    def move_to(self, z_um: Floats) -> None:
+        """A table knows no collision but the start of each event's first atom."""
+        counts, start_um = self.weights.atoms, self.atoms.start_um.copy()
+        first = np.repeat(np.cumsum(counts) - counts, counts)
+        shift_um = np.repeat(z_um, counts) - start_um[first, 2]
+        start_um[:, 2] += shift_um
+        self.atoms = replace(self.atoms, start_um=start_um, start_time_um=self.atoms.start_time_um + shift_um)
 
     def rewritten(self, flown: Sequence[AtomText], only_with_atoms: bool) -> list[tuple[int, str]]:
         atoms = self.atoms

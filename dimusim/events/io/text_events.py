@@ -46,6 +46,9 @@ class TextEvent(Protocol):
     def weights(self) -> list[float]:
         """Those that the header names, in its order; NaN for one that the event lacks."""
 
+    def moved_to(self, z_um: float) -> "TextEvent":
+        """See `EventBlock.move_to`."""
+
     def remnant(self) -> str:
         """What must stay in the file if the event is left out."""
 
@@ -57,7 +60,17 @@ class TextBlock:
     """Whole events of one file. Making it adds them to the file's counts."""
 
     def __init__(self, events: Sequence[TextEvent], header: Header, counts: EventCounts) -> None:
-        self._events, self._header, self._event_counts, self._before = events, header, counts, counts.events
+        self._header, self._event_counts, self._before = header, counts, counts.events
+        self._gather(events)
+        counts.events += len(events)
+        counts.events_without_atoms += int((self._counts == 0).sum())
+        counts.events_with_several_atoms += int((self._counts > 1).sum())
+        counts.replaced_decays += sum(event.replaced_decays for event in events)
+        if counts.events == counts.events_without_atoms:
+            counts.codes.update(code for event in events for code in event.codes())
+
+    def _gather(self, events: Sequence[TextEvent]) -> None:
+        self._events = events
         self._counts = np.array([len(event.atoms) for event in events], dtype=np.int64)
         rows = np.array([atom for event in events for atom in event.atoms], dtype=float).reshape(-1, 12)
         code, momentum, energy, mass, start, time, mev, um = np.split(rows, [1, 4, 5, 6, 9, 10, 11], axis=1)
@@ -75,12 +88,9 @@ class TextBlock:
                 event=np.repeat(np.array([event.number for event in events], dtype=np.int64), self._counts),
                 start_time_um=(time * um).ravel(),
             )
-        counts.events += len(events)
-        counts.events_without_atoms += int((self._counts == 0).sum())
-        counts.events_with_several_atoms += int((self._counts > 1).sum())
-        counts.replaced_decays += sum(event.replaced_decays for event in events)
-        if counts.events == counts.events_without_atoms:
-            counts.codes.update(code for event in events for code in event.codes())
+
+    def move_to(self, z_um: Floats) -> None:
+        self._gather([event.moved_to(z) for event, z in zip(self._events, z_um.tolist(), strict=True)])
 
     def units(self) -> EventUnits:
         return self._units
