@@ -96,7 +96,7 @@ def truncation_warnings(scenario: Scenario) -> list[str]:
 
 def range_warnings(scenario: Scenario) -> list[str]:
     found = list(dict.fromkeys(layer.warning for layer in scenario.layers if layer.warning))
-    elements = [z for material in _materials(scenario) for z, _ in material.mass_fractions]
+    elements = [z for material in scenario.materials for z, _ in material.mass_fractions]
     if not elements:
         return found
     found += [tail for tail in _form_factor_tails(scenario) if tail.severity > LARGEST_TAIL_SHARE]
@@ -207,7 +207,7 @@ def _size_warnings(scenario: Scenario, heaviest: int) -> list[str]:
             "takes it as a point, and so overstates the cross sections."
         )
         found.append(RankedWarning(text, "small atom", severity=nucleus_cm / a_b_cm))
-    densest = max(_materials(scenario), key=lambda material: sum(material.atoms_per_cm3.values()))
+    densest = max(scenario.materials, key=lambda material: sum(material.atoms_per_cm3.values()))
     size = 2 * _MEAN_2P_RADIUS * a_b_cm * sum(densest.atoms_per_cm3.values()) ** (1 / 3)
     if size > 1:
         text = (
@@ -238,10 +238,13 @@ def correction_notes(scenario: Scenario) -> list[str]:
             "Left out: the shifts of all levels that beam.level_shifts does not name. "
             'Add others = "computed" to keep them, or others = "none".'
         )
+    if any(layer.has_unused_field for layer in scenario.layers):
+        lines.append(
+            "Left out: the field inside solids and liquids, where collisions mix the levels far faster."
+        )
     for name, key, change_cm2 in off:
         changes = {
-            material.name: relative_change(scenario, material, change_cm2)
-            for material in _materials(scenario)
+            material.name: relative_change(scenario, material, change_cm2) for material in scenario.materials
         }
         largest = max(changes, key=lambda name: abs(changes[name]), default="")
         if largest and abs(changes[largest]) > LARGEST_CORRECTION:
@@ -252,12 +255,8 @@ def correction_notes(scenario: Scenario) -> list[str]:
 
 
 def _form_factor_tails(scenario: Scenario) -> list[RankedWarning]:
-    elements = sorted({z for material in _materials(scenario) for z, _ in material.mass_fractions})
+    elements = sorted({z for material in scenario.materials for z, _ in material.mass_fractions})
     return [tail for z in elements if (tail := tail_warning(scenario.collision(z)))]
-
-
-def _materials(scenario: Scenario) -> list[Material]:
-    return list(dict.fromkeys(layer.material for layer in scenario.layers if not layer.material.is_vacuum))
 
 
 def relative_change(

@@ -180,7 +180,7 @@ def test_mistaken_arrays(arrays, words):
     [
         ("layer.2.thickness", ["1 um", "2 um"], "layer.2.thickness: is a scan"),
         ("beam.angle", "3 deg", "beam.angle: each atom has its own direction"),
-        ("beam.produced_in", 2, "each atom has its own vertex"),
+        ("beam.produced_in", 2, "these layers are cylinders"),
         ("beam.particle", "mu", "the atoms' code in the file"),
         ("beam.particle", [1, 1], "a code twice"),
         ("beam.particle", [1, 2], "no column pdg_id"),

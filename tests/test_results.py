@@ -32,7 +32,7 @@ def test_a_result_loads_whole_and_leaves_no_file_open(saved):
 
 def test_the_file_describes_itself(saved):
     with h5py.File(saved[0]) as file:
-        assert (file.attrs["file_type"], file.attrs["format_version"]) == ("dimusim result", 2)
+        assert (file.attrs["file_type"], file.attrs["format_version"]) == ("dimusim result", 3)
         assert (file.attrs["code_version"], file.attrs["seed"]) == (dimusim.__version__, 1)
         assert json.loads(file["scenario"][0])["layer"][0]["density"] == "11.35 g/cm3"
         names = []

@@ -82,7 +82,7 @@ def test_dotted_keys_need_no_quotes(tmp_path):
     ("table", "message"),
     [
         ("2 %", "expected a table"),
-        ({"physics.n_max": "2 %"}, "only keys of the beam and of layers"),
+        ({"physics.n_max": "2 %"}, "only keys of the beam, the layers"),
         ({"layer.2.thicknes": "2 %"}, "Did you mean 'thickness'"),
         ({"layer.2.material": "2 %"}, "no input that can be uncertain"),
         ({"layer.9.thickness": "2 %"}, "no such layer"),

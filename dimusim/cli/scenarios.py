@@ -21,16 +21,19 @@ from dimusim.cli.options import (
 )
 from dimusim.parallel import WORKER_TIMEOUT_S
 from dimusim.results.display import Heading, Table, as_text, count_text
-from dimusim.scenario.examples import example_events, example_text, example_texts
+from dimusim.scenario.examples import example_events, example_file, example_text, example_texts
 from dimusim.support.errors import located
 
 
 def example(
     name: Annotated[str | None, typer.Argument(help="Leave it out for the list.")] = None,
     events: Annotated[bool, typer.Option("--events", help="Print its file of events instead.")] = False,
+    gdml: Annotated[bool, typer.Option("--gdml", help="Print its detector as GDML instead.")] = False,
 ) -> None:
     """List the shipped scenarios, or print one."""
-    if events:
+    if gdml:
+        print(example_file(name or "", "a GDML file", ".gdml").read_text("utf-8"), end="")
+    elif events:
         print(example_events(name or "").read_text("utf-8"), end="")
     elif name is None:
         print(
@@ -47,6 +50,7 @@ def check(scenario: ScenarioFile, settings: Settings = None) -> None:
     from dimusim.analysis.sweeping import plan_points, sweep_axes
     from dimusim.events.propagate import require_one_stack
     from dimusim.events.signals import Selector
+    from dimusim.events.survey import survey_tables
     from dimusim.results.setup import describe, flights_text, monte_carlo_text, scenario_setup
     from dimusim.scenario.planning import require_coverage
     from dimusim.scenario.source import read_source
@@ -81,7 +85,16 @@ def check(scenario: ScenarioFile, settings: Settings = None) -> None:
         notes.insert(0, f"It makes {count_text(parsed.produced.max())} atoms.")
     if source.has_sweep and not is_for_events:
         notes.append(f"Its sweep has {len(plan_points(source, sweep_axes(source), parsed.seed))} points.")
-    print(as_text([Heading(parsed.title), table, "\n".join([*notes, "The scenario is valid."])]))
+    print(
+        as_text(
+            [
+                Heading(parsed.title),
+                table,
+                *survey_tables(parsed),
+                "\n".join([*notes, "The scenario is valid."]),
+            ]
+        )
+    )
     issue_warnings(range_warnings(parsed) if is_for_events else beam_verdict(parsed).warnings)
 
 

@@ -11,14 +11,21 @@ from dimusim.events.record import EventRecord, Particles, Vertices, flight_time_
 from dimusim.events.signals import Occurrences, Selector
 from dimusim.model.keys import find_signal
 from dimusim.model.outcomes import Channels, has_outcome, outcome_of
-from dimusim.model.paths import Stack
-from dimusim.montecarlo.histories import Histories, Photons, SourceAtoms, follow, joined_histories
+from dimusim.montecarlo.histories import (
+    BY_FIELD,
+    LOST,
+    Histories,
+    Photons,
+    SourceAtoms,
+    follow,
+    joined_histories,
+)
 from dimusim.products.breakups import Target
 from dimusim.products.decays import require_annihilation_modes
 from dimusim.products.maker import ProductMaker
 from dimusim.results.propagation import Columns
 from dimusim.results.weighted import Endings
-from dimusim.scenario.planning import plan_apparatus
+from dimusim.scenario.planning import plan_apparatus, plan_geometry
 from dimusim.scenario.scenario import Scenario
 from dimusim.support import limits
 from dimusim.support.arrays import Flags, Ints
@@ -35,16 +42,17 @@ class Flights:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, settings = scenario, scenario.events
         self.species, (self.histories, self.keep) = scenario.beam.species, scenario.histories_and_keep
-        thickness_um = np.array([layer.thickness_um[0] for layer in scenario.layers])
-        geometry = Stack(settings.geometry.shape, settings.geometry.start, thickness_um)
+        geometry = plan_geometry(scenario)
         # Codes that share one beam are one kind of atom.
         self._beams = list(dict.fromkeys(settings.kinds.values())) or [scenario.beam]
         self._kind_by_code = {code: self._beams.index(beam) for code, beam in settings.kinds.items()}
         self._apparatus = [plan_apparatus(scenario, geometry, beam) for beam in self._beams]
-        targets = [
-            Target(tuple((scenario.collision(z), n) for z, n in layer.material.atoms_per_cm3.items()))
-            for layer in scenario.layers
-        ]
+        of_material = {
+            one: Target(tuple((scenario.collision(z), n) for z, n in one.atoms_per_cm3.items()))
+            for one in scenario.materials
+        }
+        # After the places comes vacuum, for the atoms that a field ionises.
+        targets = [*(of_material.get(layer.material, Target(())) for layer in scenario.layers), Target(())]
         with located("beam.atom"):
             if any(beam.annihilates for beam in self._beams):
                 require_annihilation_modes(self.species)
@@ -112,7 +120,8 @@ class Flights:
             )
         state, layer = endings.last_state[kept], endings.layer[kept]
         is_para = np.array([beam.spin == "para" for beam in self._beams])[kind]
-        made = self._maker.make(endings.sink[kept], state, layer, is_para, atoms.momentum_mev, key[kept])
+        target = np.where(every.flags[kept] & BY_FIELD, len(self._scenario.layers), layer)
+        made = self._maker.make(endings.sink[kept], state, target, is_para, atoms.momentum_mev, key[kept])
 
         records: Columns = {
             "outcome": outcome[kept],
@@ -134,7 +143,8 @@ class Flights:
         }
         particles = Particles(made.atom, made.pdg_id, made.four_momentum_mev, made.mass_mev)
         vertices = Vertices(rows, path_um[kept], records["end_um"], records["end_time_ns"])
-        return EventRecord(records, share, self.species.mass_mev, vertices, particles), endings
+        lost = int(np.any(every.flags & LOST, axis=1).sum())
+        return EventRecord(records, share, self.species.mass_mev, vertices, particles, lost), endings
 
     def _histories(self, atoms: SourceAtoms, kind: Ints, stream: int) -> Histories:
         """Those of all the atoms, in the order of the input."""

@@ -88,22 +88,24 @@ class Output:
             self.records = on_disk = RecordFile(path.parent)
             self._remember = on_disk.append
 
-    def begin(self, headers: Sequence[Header], settings: str, is_reweighted: bool) -> None:
+    def begin(self, headers: Sequence[Header], texts: dict[str, str], is_reweighted: bool) -> None:
         """Make the file. Raises InputError if it cannot hold all of the inputs."""
         if self.path is None or self.format is None:
             return
-        self._headers, self._settings = headers, settings
+        self._headers, self._texts = headers, texts
         if self.format.kind == "hdf5":
             self._hdf5 = self._stack.enter_context(hdf5.writing(self.path, propagation.KIND))
             self._writers.append(propagation.RecordWriter(self._hdf5).add)
             return
         self._temporary = self._stack.enter_context(replacing(self.path))
         if self.format.kind == "root":
-            texts = {"dimusim_settings": settings, "outcome_names": json.dumps(OUTCOME_NAMES)}
+            texts = {f"dimusim_{name}": text for name, text in texts.items()} | {
+                "outcome_names": json.dumps(OUTCOME_NAMES)
+            }
             self._root: RootWriter = self._stack.enter_context(writing_root(self._temporary, texts))
             self._writers.append(lambda rows: self._root.add(*rows))
             return
-        self.format.opening(headers, {"settings": settings}, None)
+        self.format.opening(headers, texts, None)
         self._must_normalize = self.format.must_normalize(headers, is_reweighted)
         if self._must_normalize:  # the events are then read once more
             self.text_format = replace(self.format, compression=None)
@@ -156,9 +158,7 @@ class Output:
     def _write_events(
         self, format: OutputFormat, sample: Sample, count: int, trailers: Sequence[str]
     ) -> None:
-        own = {"settings": self._settings} | {
-            name: repr(value) for name, value in sample_entries(sample).items()
-        }
+        own = self._texts | {name: repr(value) for name, value in sample_entries(sample).items()}
         norm = Norm.of(sample, count) if self._must_normalize else None
         self._events.seek(0)
         with self._temporary.open("wb") as raw:

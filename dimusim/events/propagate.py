@@ -18,6 +18,7 @@ from dimusim.events.io.tables import HEADER
 from dimusim.events.outputs import Output
 from dimusim.events.speeds import SpeedCounts, sample_verdict
 from dimusim.events.streaming import Finished, Job, Receiver, stream_files, stream_input
+from dimusim.events.survey import stray_warnings
 from dimusim.events.totals import atoms_made, changes_cross_section, cross_section_warnings, sample_of_inputs
 from dimusim.parallel import WORKER_TIMEOUT_S
 from dimusim.parallel.workers import Workers
@@ -108,7 +109,9 @@ def propagate_source(
     with ExitStack() as stack:
         target = Output(stack, path, is_remembering)
         headers = [one.header for one in inputs]
-        target.begin(headers, json.dumps(scenario.resolved()), changes_cross_section(scenario))
+        texts = {"settings": json.dumps(scenario.resolved())}
+        texts |= {"volume_names": json.dumps(scenario.detector.names)} if scenario.detector else {}
+        target.begin(headers, texts, changes_cross_section(scenario))
         with written.named_in_errors():
             flights = Flights(scenario)
         finished = list(
@@ -159,6 +162,7 @@ def _result(
         *ignored,
         *input_warnings(all_counts, keep, writes_events),
         *cross_section_warnings(all_counts),
+        *stray_warnings(scenario, all_counts),
         *judged.warnings,
     ]
     if sums.totals[2] == 0:
@@ -225,7 +229,7 @@ def require_own_beam(scenario: Scenario) -> None:
         'beam: the momentum is missing. Give momentum = "788 MeV", or name a file of events.': (
             not scenario.beam.has_momentum
         ),
-        "geometry.shape: the scenario's beam flies along z, and crosses no cylinder. Name a file of events.": (
+        "geometry.shape: the scenario's beam flies along z, past any cylinder. Name a file of events.": (
             scenario.events.geometry.shape == "cylinders"
         ),
         "monte_carlo.atoms: is 0, so the beam has no atom to fly. Give some.": not scenario.monte_carlo.atoms,

@@ -41,6 +41,7 @@ class EventRecord(NamedTuple):
     mass_mev: float  # of the atoms
     vertices: Vertices
     particles: Particles
+    lost: int = 0  # the atoms that the geometry could not follow
 
     def rows(self) -> Rows:
         """The record as the two tables of a `Propagation`."""

@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from dimusim.events.survey import as_stack, has_matter_across
 from dimusim.scenario.layers import Layer
 from dimusim.scenario.scenario import Scenario
 from dimusim.support.arrays import Floats, Ints
@@ -23,10 +24,10 @@ class SpeedCounts:
     # A bin stands for its highest value, so that atoms of one momentum are judged at just that.
     highest: Floats = field(default_factory=lambda: np.zeros((2, _BINS)))
 
-    def add(self, beta_gamma: Floats, shape: str) -> None:
-        """Count the vectors [atom, 3], in a stack of this shape."""
+    def add(self, beta_gamma: Floats, is_across: bool) -> None:
+        """Count the vectors [atom, 3]. They meet the matter across z, or else along it."""
         x, y, z = np.square(beta_gamma.T)
-        for row, sizes in enumerate(np.sqrt([x + y + z, x + y if shape == "cylinders" else z])):
+        for row, sizes in enumerate(np.sqrt([x + y + z, x + y if is_across else z])):
             place = (np.log10(np.maximum(sizes, 10.0**_LOWEST)) - _LOWEST) * (_BINS / (_HIGHEST - _LOWEST))
             bins = np.minimum(place, _BINS - 1).astype(np.intp)
             self.counts[row] += np.bincount(bins, minlength=_BINS)
@@ -52,9 +53,22 @@ class SpeedCounts:
         )
 
 
+def flies_across(scenario: Scenario) -> bool:
+    """Whether the atoms are judged as flying across z.
+
+    In a detector, they are if there is matter that way.
+    """
+    if scenario.detector is None:
+        return scenario.events.geometry.shape == "cylinders"
+    return has_matter_across(scenario)
+
+
 def sample_verdict(scenario: Scenario, counts: SpeedCounts) -> Verdict:
     """The verdict on beams of each kind of atom, which cross the layers at right angles."""
-    if scenario.events.geometry.shape == "cylinders":
+    is_across = flies_across(scenario)
+    if scenario.detector is not None:
+        scenario = as_stack(scenario, is_across)
+    if is_across:
         scenario = replace(scenario, layers=tuple(map(_seen_along_x, scenario.layers)))
     beams = dict.fromkeys(scenario.events.kinds.values()) or [scenario.beam]
     verdicts = [verdict(replace(scenario, beam=beam), counts.speeds()) for beam in beams]

@@ -25,7 +25,8 @@ from dimusim.events.io.writing import OutputFormat
 from dimusim.events.outputs import Output, append_rows, next_rows
 from dimusim.events.own_beam import collision_z_um, keys_of
 from dimusim.events.record import EventRecord
-from dimusim.events.speeds import SpeedCounts
+from dimusim.events.speeds import SpeedCounts, flies_across
+from dimusim.events.survey import count_strays
 from dimusim.inputs.headings import distinct_names
 from dimusim.parallel.workers import Workers, map_jobs
 from dimusim.results.propagation import Columns, Rows, joined, numbered
@@ -102,7 +103,8 @@ def stream_input(
                 record, endings = found
                 tally.add(endings, chunk.block.atoms.weight[chunk.rows])
                 beta_gamma = record.atoms["momentum_mev"] / record.mass_mev
-                speeds.add(beta_gamma, scenario.events.geometry.shape)
+                speeds.add(beta_gamma, is_across=flies_across(scenario))
+                count_strays(scenario, record, source.counts)
                 parts.append(record)
             if chunk.rows.stop >= len(chunk.block.atoms):
                 with located(name):
@@ -195,7 +197,9 @@ def _passed_on(columns: Columns, own: Columns) -> Columns:
             )
         except ValueError:
             continue
-        is_taken = name in own or name.startswith(("px_", "py_", "pz_", "start_", "end_", "kick_"))
+        is_taken = name in (*own, "volume") or name.startswith(
+            ("px_", "py_", "pz_", "start_", "end_", "kick_")
+        )
         passed[distinct_names([f"input_{name}"], [*own, *columns])[0] if is_taken else name] = numbers
     return passed
 

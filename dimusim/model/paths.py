@@ -25,9 +25,26 @@ class Segments(NamedTuple):
     rows: Ints  # of these atoms, rising
     length_um: Floats  # of each; above 0, and infinite if it never leaves
     medium: int  # among the apparatus's
-    place: int  # where that is. In a stack: a layer from 0, AHEAD, or the number of layers for all beyond
+    # Where that is, for all or for each: a volume; or a layer from 0, AHEAD, or the number of layers for all
+    # beyond.
+    place: int | Ints
     number: int  # it chooses the random numbers, so no two segments of one flight may share it
     may_turn_back: bool = True  # or else only this medium and later ones lie ahead
+    is_lost: bool = (
+        False  # no segment at all: the geometry cannot follow these atoms, which count as survived
+    )
+
+
+def paths_by_place_um(
+    geometry: "Geometry", vertex_um: Floats, direction: Floats
+) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
+    """The rows, places, starts and ends of all segments of some lines, as distances from their vertices."""
+    reached_um = np.zeros(len(vertex_um))
+    for one in geometry.segments(vertex_um, direction, np.ones(len(vertex_um), bool)):
+        if not one.is_lost:
+            start_um = reached_um[one.rows]
+            reached_um[one.rows] += one.length_um
+            yield one.rows, np.broadcast_to(one.place, one.rows.shape), start_um, reached_um[one.rows]
 
 
 class Geometry(Protocol):

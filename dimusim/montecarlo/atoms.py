@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from dimusim.model.outcomes import SURVIVED
+from dimusim.model.outcomes import IONIZED, SURVIVED
 from dimusim.montecarlo.jit import compiled, kernel
 from dimusim.support.arrays import Floats, Ints
 
@@ -112,6 +112,10 @@ class Jumps(NamedTuple):
         """The jumps that emit a photon."""
         return self.select(np.flatnonzero(is_photon(self.after, self.cause, states)))
 
+    def by_field(self, states: int) -> Ints:
+        """The atoms that a field ionises, and no collision."""
+        return self.atom[(self.after == states + IONIZED) & (self.cause == DECAY)]
+
     def select(self, rows: Ints | slice) -> "Jumps":
         columns: list[Any] = [values[rows] for values in self]
         return Jumps(*columns)
@@ -153,7 +157,12 @@ class Endpoints(NamedTuple):
 
     def add_jumps(self, jumps: Jumps, layer: int, entry_um: Floats | float) -> None:
         """Move each atom on to its last jump in a layer, which it entered at `entry_um` along its flight."""
-        _add_jumps(self, jumps, layer, np.full(len(self.sink), entry_um))
+        _add_jumps(
+            self,
+            jumps,
+            layer,
+            np.full(len(self.sink), entry_um) if np.ndim(entry_um) == 0 else np.asarray(entry_um),
+        )
 
     def finish(self, atoms: Atoms, states: int, last_layer: int, exit_um: Floats | float) -> None:
         """Note the sinks, and move the survivors on to the last face."""

@@ -77,7 +77,7 @@ class HighShellAtoms:
         self._crossing = RateCrossing(lambda medium: tables.of(medium).jumps, self._model.count)
         self._level = np.full(count, _NOT_HIGH, np.int16)
         self._last_level, self._sink = self._level.copy(), np.full(count, SURVIVED, np.int16)
-        self._has_radiated = np.zeros(count, bool)
+        self._has_radiated, self.by_field = np.zeros((2, count), bool)
         self._visit = None if axes is None else FieldVisit.none_yet(count)
         born = np.flatnonzero(atoms.state == self._channels.states + ABOVE_N_MAX)
         shares = cumulative(self._model.born_above)
@@ -86,7 +86,9 @@ class HighShellAtoms:
     def is_flying(self, rows: Ints) -> Flags:
         return self._level[rows] != _NOT_HIGH
 
-    def cross(self, segments: Segments, low_jumps: Jumps, flown_um: Floats, ends: Endpoints) -> Jumps:
+    def cross(
+        self, segments: Segments, low_jumps: Jumps, flown_um: Floats, place: Ints, ends: Endpoints
+    ) -> Jumps:
         """Take over the atoms that `low_jumps` send above n_max, and fly all through their segments.
 
         It moves `ends` on, and returns the photons, with the first state of each level.
@@ -118,7 +120,7 @@ class HighShellAtoms:
                 atoms, self._visit, rows, seen_v_m, table, path_um, segments.number
             )
         jumps = jumps._replace(atom=rows[jumps.atom], position_um=start_um[jumps.atom] + jumps.position_um)
-        self._note(rows, atoms.state, jumps, segments.place, flown_um, ends)
+        self._note(rows, atoms.state, jumps, place, flown_um, ends)
         return self._photons(jumps)
 
     def finish(self, ends: Endpoints, last_place: int, exit_um: Floats) -> None:
@@ -149,13 +151,17 @@ class HighShellAtoms:
         )
 
     def _note(
-        self, rows: Ints, reached: Ints, jumps: Jumps, place: int, flown_um: Floats, ends: Endpoints
+        self, rows: Ints, reached: Ints, jumps: Jumps, place: Ints, flown_um: Floats, ends: Endpoints
     ) -> None:
         count = self._model.count
         self._level[rows] = np.where(reached < count, reached.astype(np.int16), _NOT_HIGH)
         last = jumps.select(np.flatnonzero(jumps.after >= count))
         self._last_level[last.atom], self._sink[last.atom] = last.before, last.after - count
-        ends.layer[last.atom], ends.position_um[last.atom] = place, flown_um[last.atom] + last.position_um
+        ends.layer[last.atom], ends.position_um[last.atom] = (
+            place[last.atom],
+            flown_um[last.atom] + last.position_um,
+        )
+        self.by_field[last.by_field(count)] = True
         np.add.at(ends.collisions, jumps.atom[jumps.cause == COLLISION], np.int32(1))
 
     def _photons(self, jumps: Jumps) -> Jumps:

@@ -28,6 +28,9 @@ BLOCK = 2**16  # histories in flight at once
 _FEW_ATOMS = 3  # where fewer than one in so many have a segment, they fly by themselves
 
 
+BY_FIELD, LOST = 1, 2  # a field has ionised it; the geometry could not follow it
+
+
 class _Tables(NamedTuple):
     new_crossing: Callable[[], Crossing]  # each thread needs its own
     levels: LevelTables
@@ -66,6 +69,7 @@ class Histories(NamedTuple):
     layer: Ints  # in which it ended, as the geometry numbers its places
     path_um: Floats  # from its vertex to its end, or to the last face
     collisions: Ints
+    flags: Ints  # the sum of those of BY_FIELD and LOST that hold
     key: Ints  # for `streams.uniforms`, with draws from `streams.FIRST_FREE_DRAW` on
     photons: Photons
 
@@ -95,15 +99,15 @@ def _select(atoms: SourceAtoms, rows: Ints | slice) -> SourceAtoms:
 def _follow_block(apparatus: Apparatus, atoms: SourceAtoms, keys: Ints) -> Histories:
     """Group the atoms by the tables that their velocities need, and fly each group, a BLOCK at a time."""
     histories = keys.shape[1]
-    kinds = np.int16, np.int32, np.int16, float, np.int32
+    kinds = np.int16, np.int32, np.int16, float, np.int32, np.int8
     columns: list[Any] = [np.empty(keys.shape, kind) for kind in kinds]
     emitted: list[Photons] = []
     for rows, media in apparatus.media_for(atoms.beta_gamma):
         group = atoms if len(rows) == len(keys) else _select(atoms, rows)
         for first in range(0, histories, BLOCK):
             own_keys = keys[rows, first : first + BLOCK]
-            events, photons = _fly(apparatus, media, group, own_keys)
-            found = events.sink, events.last_state, events.layer, events.position_um, events.collisions
+            events, flags, photons = _fly(apparatus, media, group, own_keys)
+            found = events.sink, events.last_state, events.layer, events.position_um, events.collisions, flags
             for column, values in zip(columns, found, strict=True):
                 column[rows, first : first + BLOCK] = values.reshape(own_keys.shape)
             atom, history = np.divmod(photons.atom, own_keys.shape[1])
@@ -112,8 +116,7 @@ def _follow_block(apparatus: Apparatus, atoms: SourceAtoms, keys: Ints) -> Histo
     photons = joined_photons(emitted)
     order = np.argsort(photons.atom * histories + photons.history, kind="stable")
     photons = Photons._make(values[order] for values in photons)
-    sink, last_state, layer, path_um, collisions = columns
-    return Histories(slice(len(keys)), sink, last_state, layer, path_um, collisions, keys, photons)
+    return Histories._make([slice(len(keys)), *columns, keys, photons])
 
 
 def joined_histories(parts: Sequence[tuple[Ints, Histories]]) -> Histories:
@@ -137,8 +140,8 @@ def joined_photons(parts: list[Photons]) -> Photons:
 
 def _fly(
     apparatus: Apparatus, media: tuple[Medium, ...], source: SourceAtoms, keys: Ints
-) -> tuple[Endpoints, Photons]:
-    """The ends and the photons of the histories with these keys[atom, history], which each are one row."""
+) -> tuple[Endpoints, Ints, Photons]:
+    """The ends, flags and photons of the histories with these keys[atom, history], which each are one row."""
     geometry, channels, histories = apparatus.geometry, media[0].channels, keys.shape[1]
     keys, beta_gamma = keys.ravel(), np.repeat(source.beta_gamma, histories)
     has_field = any(medium.field for medium in media)
@@ -150,19 +153,32 @@ def _fly(
     ends = Endpoints.at_birth(np.zeros(len(keys), int), flown_um, beta_gamma)
     high = HighShellAtoms(tables.levels, atoms, beta_gamma, axes)
     photons, is_flying = list[Photons](), np.ones(len(source.index), bool)
+    place, flags = np.zeros(len(keys), np.int64), np.zeros(len(keys), np.int8)
     for segments in geometry.segments(source.vertex_um, source.direction, is_flying):
         own = _of_each_history(segments, histories)
+        if own.is_lost:
+            flags[own.rows[(atoms.state[own.rows] < channels.states) | high.is_flying(own.rows)]] |= LOST
+            continue
+        place[own.rows] = own.place
         jumps = _cross_segments(crossing, atoms, own)
-        ends.add_jumps(jumps, own.place, flown_um)
-        for one in (jumps.photons(channels.states), high.cross(own, jumps, flown_um, ends)):
-            atom, path_um = one.atom.astype(np.int64), flown_um[one.atom] + one.position_um
-            photons.append(Photons(atom, 0 * atom, 0 * atom + own.place, one.before, one.after, path_um))
+        ends.add_jumps(jumps, 0, flown_um)
+        ends.layer[jumps.atom] = place[jumps.atom]
+        if media[own.medium].field is not None:
+            flags[jumps.by_field(channels.states)] |= BY_FIELD
+        for one in (jumps.photons(channels.states), high.cross(own, jumps, flown_um, place, ends)):
+            if len(atom := one.atom.astype(np.int64)):
+                photons.append(
+                    Photons(
+                        atom, 0 * atom, place[atom], one.before, one.after, flown_um[atom] + one.position_um
+                    )
+                )
         flown_um[own.rows] += np.where(np.isfinite(own.length_um), own.length_um, 0)
         is_bound = (atoms.state[own.rows] < channels.states) | high.is_flying(own.rows)
         is_flying[segments.rows] = is_bound.reshape(-1, histories).any(axis=1)
     ends.finish(atoms, channels.states, geometry.last_place, flown_um)
     high.finish(ends, geometry.last_place, flown_um)
-    return ends, joined_photons(photons)
+    flags[high.by_field] |= BY_FIELD
+    return ends, flags, joined_photons(photons)
 
 
 def _of_each_history(segments: Segments, histories: int) -> Segments:
@@ -170,12 +186,13 @@ def _of_each_history(segments: Segments, histories: int) -> Segments:
     if histories == 1:
         return segments
     rows = (histories * segments.rows[:, None] + np.arange(histories)).ravel()
-    return segments._replace(rows=rows, length_um=np.repeat(segments.length_um, histories))
+    place = np.repeat(segments.place, histories) if np.ndim(segments.place) else segments.place
+    return segments._replace(rows=rows, length_um=np.repeat(segments.length_um, histories), place=place)
 
 
 def _cross_segments(crossing: Crossing, atoms: Atoms, segments: Segments) -> Jumps:
     """Fly some of the atoms on. Their jumps name their rows among all."""
-    rows, length_um, medium, _, number, may_turn_back = segments
+    rows, length_um, medium, _, number, may_turn_back, _ = segments
     if _FEW_ATOMS * len(rows) > len(atoms.key):  # a path of 0 for the rest costs less than copying these
         path_um = np.zeros(len(atoms.key))
         path_um[rows] = length_um

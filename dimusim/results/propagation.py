@@ -19,7 +19,15 @@ from dimusim.results.display import Heading, Paragraph, Table, as_html, as_text,
 from dimusim.results.exports import csv_text, json_text
 from dimusim.results.result import read_warnings, write_warnings
 from dimusim.results.sample import Sample, cross_section_text, sample_entries
-from dimusim.results.setup import Setup, describe, flights_text, setup_from_json, setup_to_json, signal_text
+from dimusim.results.setup import (
+    Setup,
+    describe,
+    flights_text,
+    setup_from_json,
+    setup_to_json,
+    signal_text,
+    volume_names,
+)
 from dimusim.results.weighted import WeightedSums, WeightedYields, by_place, sums_of
 from dimusim.results.yields import ExpectedCounts, YieldsByKey
 from dimusim.support import hdf5
@@ -106,6 +114,8 @@ class Propagation:
         - outcome: "survived", "ionized", "constituent_decay" or "annihilated"; from 1.1.0 also "above_n_max".
         - n, l, m: the last state. Far above n_max, one shell stands for its neighbours too.
         - layer: where it ended, counted from 1; 0 before the stack, and one more than the last beyond it.
+        - volume: in a detector, the name of the volume in which it ended. `layer` is then that volume's
+          number.
         - momentum_mev, start_um, end_um [N, 3]: a survivor's end is where it leaves the last face.
         - start_time_ns, end_time_ns: in the laboratory.
         - weight: its event's, times the share of its histories with the kept outcome.
@@ -116,6 +126,8 @@ class Propagation:
         - The input's further weights, or a table's further columns of numbers.
         """
         atoms = joined([rows.atoms for rows in records_of(self)])
+        if names := volume_names(self._setup):
+            atoms["volume"] = np.array(names).take(atoms["layer"] - 1)
         return atoms | {"outcome": np.array(OUTCOME_NAMES).take(atoms["outcome"])}
 
     @cached_property
@@ -211,6 +223,7 @@ def _yield_columns(data: Propagation, keys: Sequence[str] | None, by_layer: bool
     columns = {"key": np.repeat(names, places).tolist()}
     if by_layer:
         columns["layer"] = list(range(1, places + 1)) * len(names)
+        columns |= {"volume": list(volume_names(setup)) * len(names)} if volume_names(setup) else {}
         columns["material"] = [one.material for one in setup.layers] * len(names)
     for value, error, yields in (
         ("yield", "error", data.yields),
@@ -336,11 +349,57 @@ def propagation_tables(data: Propagation, keys: Sequence[str] | None, rows: int 
         Table(["signal", "what it counts", *shown], signals, labels=2),
         Table(["yield", *shown], body, caption),
     ]
-    return [table for table in (*tables, _place_table(data, rows)) if table.rows]
+    return [
+        table
+        for table in (
+            *tables,
+            *(_ranked_tables(data, rows) if volume_names(setup) else [_place_table(data, rows)]),
+        )
+        if table.rows
+    ]
 
 
 def _estimate(yields: YieldsByKey[Any], key: str) -> str:
     return with_error(yields[key], yields.error(key))
+
+
+def _ranked_tables(data: Propagation, rows: int | None) -> list[Table]:
+    """The volumes, and the materials, by their breakups."""
+    setup, yields = propagation_setup(data), (data.expected or data.yields).layers
+    materials, tables = [one.material for one in setup.layers], []
+    for header, labels in (
+        (["volume", "material"], list(zip(volume_names(setup), materials, strict=True))),
+        (["material"], [(name,) for name in materials]),
+    ):
+        numbers = {label: i for i, label in enumerate(dict.fromkeys(labels))}
+        group = [numbers[label] for label in labels]
+        values = np.array([np.bincount(group, yields[key]) for key in _PLACE_KEYS])
+        errors = np.sqrt(
+            [np.bincount(group, (yields.error(key) * (yields[key] != 0)) ** 2) for key in _PLACE_KEYS]
+        )
+        ranked = [i for i in np.lexsort(-values[::-1]).tolist() if values[:, i].any()]
+        body = [
+            [
+                *label,
+                *(
+                    with_error(*pair) if pair[0] else "0"
+                    for pair in zip(values[:, i], errors[:, i], strict=True)
+                ),
+            ]
+            for i in ranked[:rows]
+            for label in [labels[group.index(i)]]
+        ]
+        part = f", the first {len(body)} of {len(ranked)}" * (len(body) < len(ranked))
+        unit = "shares of the atoms" if data.produced is None else "expected events"
+        tables.append(
+            Table(
+                [*header, *_PLACE_KEYS],
+                body,
+                f"The {header[0]}s by their breakups ({unit}{part})",
+                len(header),
+            )
+        )
+    return tables
 
 
 def _place_table(data: Propagation, rows: int | None) -> Table:

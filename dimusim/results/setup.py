@@ -95,8 +95,9 @@ class PhysicsSetup:
 
 @dataclass(frozen=True)
 class GeometrySetup:
-    shape: str  # "planes" or "cylinders"
+    shape: str  # "planes" or "cylinders"; for a detector, its description
     start_um: float  # the z, or the radius, of the first face
+    volumes: tuple[str, ...] = ()  # the names of a detector's, which are then the `layers`
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,8 @@ def scenario_setup(scenario: Scenario) -> Setup:
     if not scenario.is_for_events:
         return setup
     geometry = GeometrySetup(scenario.events.geometry.shape, scenario.events.geometry.start)
+    if scenario.detector is not None:
+        geometry = GeometrySetup(scenario.detector.description, 0.0, scenario.detector.names)
     kinds = {} if scenario.beam.has_momentum else scenario.events.kinds
     particles = tuple((code, _beam_setup(beam.without_momentum())) for code, beam in kinds.items())
     return replace(setup, geometry=geometry, particles=particles)
@@ -254,6 +257,11 @@ def _adapter() -> Any:
 _MOST_LAYERS = 8
 
 
+def volume_names(setup: Setup) -> tuple[str, ...]:
+    """Empty for a stack of layers."""
+    return () if setup.geometry is None else setup.geometry.volumes
+
+
 def describe(setup: Setup, monte_carlo: str, with_signals: bool = False) -> Table:
     """One row each for the beam, the geometry, the layers, the physics and the Monte Carlo."""
     codes: dict[BeamSetup, list[str]] = {}
@@ -265,7 +273,13 @@ def describe(setup: Setup, monte_carlo: str, with_signals: bool = False) -> Tabl
         rows.append(("Spectrum", setup.beam.momentum.reading))
     if setup.production:
         rows.append(("Production", setup.production))
-    if geometry := setup.geometry:
+    if (geometry := setup.geometry) and geometry.volumes:
+        field = next(
+            (f", B = {_vector(one.magnetic_field_t, 1)} T" for one in setup.layers if one.magnetic_field_t),
+            "",
+        )
+        rows.append(("Geometry", geometry.shape + field))
+    elif geometry:
         shape = "planes normal to z, from z" if geometry.shape == "planes" else "cylinders about z, from r"
         start = "-" * (geometry.start_um < 0) + length_text(abs(geometry.start_um))
         rows.append(("Geometry", f"{shape} = {start}"))
@@ -274,7 +288,7 @@ def describe(setup: Setup, monte_carlo: str, with_signals: bool = False) -> Tabl
             ("Signal", f"{one.name}: {signal_text(one)}")
             for one in setup.signals[: _MOST_LAYERS * with_signals]
         ],
-        *_layer_rows(setup.layers),
+        *([] if volume_names(setup) else _layer_rows(setup.layers)),
         ("Physics", _physics_text(setup.physics)),
         ("Monte Carlo", monte_carlo),
     ]

@@ -39,7 +39,7 @@ def example_events(name: str) -> Path:
     """The small file of events that goes with a shipped scenario, for `propagate`.
 
     Args:
-        name: "collider" or "fixed-target".
+        name: "collider", whose events also serve "detector", or "fixed-target".
 
     Returns:
         The file's path.
@@ -47,5 +47,9 @@ def example_events(name: str) -> Path:
     Raises:
         InputError: If no events go with that name.
     """
-    files = {path.stem: path for path in sorted(_folder().iterdir()) if path.suffix in (".hepmc3", ".lhe")}
-    return files[choose(str(name).removesuffix(".toml"), files, "example with events")]
+    return example_file("collider" if name == "detector" else name, "events", ".hepmc3", ".lhe")
+
+
+def example_file(name: str, what: str, *suffixes: str) -> Path:
+    files = {path.stem: path for path in sorted(_folder().iterdir()) if path.suffix in suffixes}
+    return files[choose(str(name).removesuffix(".toml"), files, f"example with {what}")]

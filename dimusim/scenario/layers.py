@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -92,7 +92,7 @@ def _thickness_range(table: Mapping[object, object], material: Material) -> tupl
 _MAGNETIC_AXIS, _ELECTRIC_AXIS = 1, 0
 
 
-def parse_field(magnetic: object, electric: object, material: Material, place: str) -> Field | None:
+def parse_field(magnetic: object, electric: object, place: str) -> Field | None:
     """The field of the layer at `place`; None if it has none, or one of size 0."""
     with located(f"{place}.magnetic_field"):
         magnetic_t = _vector(magnetic, MAGNETIC_FIELD, limits.MAGNETIC_FIELD_T, _MAGNETIC_AXIS)
@@ -101,12 +101,6 @@ def parse_field(magnetic: object, electric: object, material: Material, place: s
     given = [value for value, vector in ((magnetic, magnetic_t), (electric, electric_v_m)) if any(vector)]
     if not given:
         return None
-    if not material.is_vacuum:
-        raise InputError(
-            f"{place}: a field inside {material.name} is not supported, since fields and collisions are not "
-            "solved together. Leave the field out of this layer: in a solid, collisions mix the levels far "
-            "faster. Write a thin gas as vacuum."
-        )
     is_across = not all(is_list(value) for value in given)
     if is_across and len(given) == 2:
         raise InputError(
@@ -157,6 +151,9 @@ def resolved_field(field: Field | None) -> dict[str, Any]:
     return entries
 
 
+DENSEST_IN_FIELD_G_CM3 = 0.3  # gases, foams and aerogels lie below it
+
+
 @dataclass(frozen=True)
 class Layer:
     material: Material
@@ -168,6 +165,7 @@ class Layer:
     gas_input: tuple[tuple[str, str], ...] = ()  # the pressure and temperature that gave the density
     field: Field | None = None
     is_given_by_mass: bool = False  # whether the thickness was written as an amount of matter per area
+    has_unused_field: bool = False
 
     @property
     def warning(self) -> str | None:
@@ -181,6 +179,11 @@ class Layer:
     @property
     def path_per_thickness(self) -> float:
         return 1 / math.cos(math.radians(self.angle_deg))
+
+    def with_field(self, field: Field | None) -> "Layer":
+        """In a solid or a liquid the field is left out: collisions mix the levels far faster there."""
+        is_dense = field is not None and self.material.density_g_cm3 > DENSEST_IN_FIELD_G_CM3
+        return replace(self, field=None if is_dense else field, has_unused_field=is_dense)
 
     def resolved(self) -> dict[str, Any]:
         lengths = [f"{value:.15g} um" for value in self.thickness_um]
@@ -201,7 +204,7 @@ def parse_layers(entries: Sequence[Any], angle_deg: float, place: str = "layer")
             group = schema.validate(schema.GroupKeys, entry, here)
             members, repeat = parse_layers(group.layers, angle_deg, f"{here}.layers"), group.repeat
         else:
-            members = [_layer(entry, angle_deg, here)]
+            members = [parse_layer(entry, angle_deg, here)]
         if len(layers) + repeat * len(members) > limits.LAYERS:
             raise InputError(f"{here}: the stack passes the limit of {limits.LAYERS:,} layers. Use fewer.")
         if any(len(member.thickness_um) > 1 for member in members):
@@ -216,7 +219,7 @@ def parse_layers(entries: Sequence[Any], angle_deg: float, place: str = "layer")
     return layers
 
 
-def _layer(entry: Any, angle_deg: float, place: str) -> Layer:
+def parse_layer(entry: Any, angle_deg: float, place: str) -> Layer:
     layer = schema.validate(schema.LayerKeys, entry, place)
     state = {"pressure": (layer.pressure, "Pa"), "temperature": (layer.temperature, "K")}
     gas_input = tuple((key, f"{x:.15g} {unit}") for key, (x, unit) in state.items() if x is not None)
@@ -237,6 +240,6 @@ def _layer(entry: Any, angle_deg: float, place: str) -> Layer:
         material_input,
         place,
         gas_input,
-        parse_field(layer.magnetic_field, layer.electric_field, material, place),
+        parse_field(layer.magnetic_field, layer.electric_field, place),
         is_mass_per_area(layer.thickness),
     )

@@ -20,7 +20,7 @@ from dimusim.scenario.momentum import KEYS
 from dimusim.scenario.schema import PhysicsKeys
 from dimusim.support.errors import InputError, located
 
-_LISTS = ("layer", "layers")
+_LISTS = ("layer", "layers", "volume")
 _SECTIONS = ("beam", "physics", "monte_carlo", "output", "geometry", "uncertainty", "production", "signal")
 _DOTTED_SECTIONS = ("sweep", "uncertainty")  # their keys are dotted paths themselves
 _GAS_KEYS = ("pressure", "temperature")
@@ -98,7 +98,7 @@ def _distinct(assignments: Iterable[tuple[str, Any]]) -> list[Change]:
 
 def _split(key: str, value: Any) -> Iterator[Change]:
     path = _path(key)
-    is_layer = len(path) > 1 and path[-2].lower() in _LISTS
+    is_layer = len(path) > 1 and path[-2].lower() in _LISTS and path[0] != "signal"
     if isinstance(value, Mapping) and (is_layer or ".".join(path) in _SECTIONS):
         for name, item in value.items():
             yield from _split(f"{key}.{name}", item)
@@ -116,7 +116,7 @@ def _path(key: str) -> KeyPath:
     if path[0] in _DOTTED_SECTIONS and rest:
         return path[0], ".".join(rest).lower()
     for part in rest:
-        if path[-1].lower() in _LISTS:  # the number of the only layer may be left out
+        if path[-1].lower() in _LISTS and path[0] != "signal":  # the number of the only layer may be left out
             path += [part.lstrip("0") or "0"] if part.isdecimal() else ["1", part]
         else:
             path.append(part)
@@ -141,7 +141,7 @@ def _changed(table: object, changes: Sequence[Change], depth: int, is_set: bool)
     outdated = {key for name in whole for key in _outdated(old, name, whole[name], is_set)}
     entries = {name: value for name, value in old.items() if name not in outdated} | whole
     for name, inner in _by_part(changes, depth).items():
-        change_inner = _changed_layers if name in _LISTS else _changed
+        change_inner = _changed_layers if name in _LISTS and inner[0].path[0] != "signal" else _changed
         before = entries.get(name, {})
         entries[name] = change_inner(before, inner, depth + 1, is_set or name in whole)
     spelling = {change.path[depth].lower(): change.path[depth] for change in changes} | spelling

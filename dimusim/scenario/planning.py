@@ -16,9 +16,10 @@ from dimusim.collisions.table import ElementTables
 from dimusim.database.cache import cached_amplitudes, cached_tables
 from dimusim.database.file import amplitudes_for, find_table, open_database, read_table
 from dimusim.matter.composition import Material
+from dimusim.model.detector import DetectorPaths
 from dimusim.model.flight import Flight
 from dimusim.model.medium import Medium, build_media
-from dimusim.model.paths import Apparatus, Stack
+from dimusim.model.paths import Apparatus, Geometry, Stack
 from dimusim.model.signals import Windows
 from dimusim.model.spectrum import Histogram, beta_of
 from dimusim.scenario.beam import Beam
@@ -109,7 +110,14 @@ def scan_order(scenario: Scenario) -> Ints:
 _HAIR = 1e-12  # by which a range of beta keeps clear of a node, so that rounding cannot put it across
 
 
-def plan_apparatus(scenario: Scenario, geometry: Stack, beam: Beam | None = None) -> Apparatus:
+def plan_geometry(scenario: Scenario) -> Geometry:
+    if scenario.detector is not None:
+        return DetectorPaths.of(scenario.detector, [(one.material, one.field) for one in scenario.layers])
+    thickness_um = np.array([layer.thickness_um[0] for layer in scenario.layers])
+    return Stack(scenario.events.geometry.shape, scenario.events.geometry.start, thickness_um)
+
+
+def plan_apparatus(scenario: Scenario, geometry: Geometry, beam: Beam | None = None) -> Apparatus:
     """For the atoms of `beam`, by default the scenario's own. Its spectrum and its angle are not read."""
     outside = replace(
         scenario.layers[0], material=Material("vacuum", (), 0.0), thickness_um=(0.0,), field=None

@@ -14,8 +14,10 @@ from dimusim.collisions.models import find_model
 from dimusim.collisions.setup import Collision
 from dimusim.inputs.numbers import rounded
 from dimusim.inputs.text import input_path, named_files
+from dimusim.matter.composition import Material
 from dimusim.matter.screening_input import ScreeningChoice, parse_screening
 from dimusim.model.births import BirthRates
+from dimusim.model.detector import Detector
 from dimusim.model.keys import Selection, counted_key, find_signal, select
 from dimusim.model.outcomes import Channels
 from dimusim.model.production import Production
@@ -23,6 +25,7 @@ from dimusim.model.resonance import area_pb_mev
 from dimusim.model.signals import Signal, paths_by_point_um
 from dimusim.scenario import momentum, schema
 from dimusim.scenario.beam import Beam, parse_beam
+from dimusim.scenario.detector import parse_detector
 from dimusim.scenario.event_settings import EventSettings, parse_event_settings
 from dimusim.scenario.layers import Layer, parse_layers
 from dimusim.scenario.production import parse_production, require_rates, with_process_defaults, with_target
@@ -59,6 +62,7 @@ class Scenario:
     uncertainty: tuple[UncertainInput, ...] = ()
     production: Production | None = None
     signals: tuple[Signal, ...] = ()
+    detector: Detector | None = None  # its volumes are then the `layers`
     is_for_events: bool = False  # whether `propagate` takes it, and not `run`
 
     @property
@@ -124,15 +128,18 @@ class Scenario:
         return None if atoms is None else np.full(len(self.thickness_um), atoms)
 
     @property
-    def detector(self) -> Any:
-        return None
-
-    @property
     def needs_propagate(self) -> bool:
         """Whether it holds something that `run` cannot do."""
         has_width = any(one.radius_um or one.volumes for one in self.signals)
-        has_field_in_matter = any(one.field is not None and not one.is_vacuum for one in self.layers)
+        has_field_in_matter = any(
+            one.has_unused_field or (one.field and not one.is_vacuum) for one in self.layers
+        )
         return not self.beam.has_momentum or self.detector is not None or has_width or has_field_in_matter
+
+    @cached_property
+    def materials(self) -> list[Material]:
+        """Each once, without vacuum."""
+        return list(dict.fromkeys(layer.material for layer in self.layers if not layer.is_vacuum))
 
     def select(self, key: object) -> Selection:
         """What a key sums. Raises an InputError if the scenario has no such key."""
@@ -147,7 +154,7 @@ class Scenario:
         return replace(born, model=find_model(self.physics.model))
 
     def needed_tables(self) -> list[Collision]:
-        elements = sorted({z for layer in self.layers for z, _ in layer.material.mass_fractions})
+        elements = sorted({z for material in self.materials for z, _ in material.mass_fractions})
         collisions = [self.collision(z) for z in elements]
         slowest_beta, fastest_beta = self.beam.spectrum.beta_range
         if collisions:
@@ -216,7 +223,7 @@ class Scenario:
         self._check_coherence()
         if self.production is not None and self.production.is_on_target and self.beam.produced is not None:
             require_rates(self.production, [self.layers[i] for i in np.flatnonzero(self.beam.produced)])
-        if self.result_cells > limits.RESULT_CELLS:
+        if self.detector is None and self.result_cells > limits.RESULT_CELLS:
             raise InputError(
                 f"the result would hold {self.result_cells:,} numbers, past the limit of "
                 f"{limits.RESULT_CELLS:,}. Use fewer scan points, layers or depth bins, or a lower n_max."
@@ -257,10 +264,11 @@ class Scenario:
             "title": self.title,
             "beam": beam,
             **({"production": dict(self.production.resolved)} if self.production else {}),
-            "layer": [layer.resolved() for layer in self.layers],
+            **({} if self.detector else {"layer": [layer.resolved() for layer in self.layers]}),
             **({"signal": resolved_signals(self.signals)} if self.signals else {}),
             **{name: {k: v for k, v in keys.items() if v is not None} for name, keys in sections.items()},
             **rest,
+            **(self.detector.resolved if self.detector else {}),
             **({"uncertainty": resolved_uncertainty(self.uncertainty)} if self.uncertainty else {}),
         }
 
@@ -278,7 +286,17 @@ def parse_scenario(
     physics = schema.validate(schema.PhysicsKeys, root.physics, "physics").with_preset_applied()
     monte_carlo = schema.validate(schema.MonteCarloKeys, root.monte_carlo, "monte_carlo")
     output = schema.validate(schema.OutputKeys, root.output, "output")
-    layers = parse_layers(root.layer, beam.angle)
+    detector, layers = parse_detector(root, folder) or (None, parse_layers(root.layer or [], beam.angle))
+    if needs_momentum:
+        _require_beam_stack(detector, layers)
+    if detector is not None and (
+        beam.produced_in is not None or beam.angle or (production and production.is_on_target)
+    ):
+        raise InputError(
+            "a detector has no layers for a beam to cross. Remove beam.produced_in, beam.angle and a beam of "
+            "particles under [production], or use [[layer]]."
+        )
+    layers = [one.with_field(one.field) if one.field else one for one in layers]
     with located("physics.screening"):
         screening = parse_screening(physics.screening, folder)
     with located("physics.database"):
@@ -308,16 +326,34 @@ def parse_scenario(
         seed=spare_seed if monte_carlo.seed is None else monte_carlo.seed,
         depth_bins=output.depth_bins or max(1, min(50, 1000 // len(layers))),
         events=parse_event_settings(root, beam, read_beam),
-        input_files=tuple(named_files({key: getattr(root, key) for key in _WITH_FILES}, folder.absolute())),
+        input_files=(
+            *named_files({key: getattr(root, key) for key in _WITH_FILES}, folder.absolute()),
+            *(detector.files if detector else ()),
+        ),
         uncertainty=parse_uncertainty(root.uncertainty, layers),
         production=production,
         signals=signals,
-        is_for_events=not parsed_beam.has_momentum,
+        detector=detector,
+        is_for_events=not parsed_beam.has_momentum or detector is not None,
     ).checked()
     if needs_momentum:
         require_own_rate(scenario)
         require_countable_in_beam(signals, scenario.beam, layers)
     return scenario
+
+
+def _require_beam_stack(detector: Detector | None, layers: Sequence[Layer]) -> None:
+    """Refuse what only `propagate` can fly."""
+    if detector is not None:
+        raise InputError(
+            "geometry: a detector of volumes is for `dimusim propagate`. Use that, or write [[layer]]."
+        )
+    for layer in (one for one in layers if one.field is not None and not one.is_vacuum):
+        raise InputError(
+            f"{layer.place}: a field inside {layer.material.name} is not supported, since the master "
+            "equation does not solve fields and collisions together. In a solid, leave the field out: "
+            "collisions mix the levels far faster. For a gas, use `dimusim propagate`."
+        )
 
 
 def require_own_rate(scenario: Scenario) -> None:

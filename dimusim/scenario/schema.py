@@ -61,6 +61,12 @@ def _layer_list(value: Any) -> list[Any]:
     return list(entries)
 
 
+def _volume_list(value: Any) -> list[Any]:
+    if not is_list(entries := [value] if isinstance(value, Mapping) else value):
+        raise InputError(f"expected volumes, got {value!r}. Start each with [[volume]].")
+    return list(entries)
+
+
 def _one_of(what: str, *names: str) -> Callable[[Any], str]:
     return lambda value: choose(value, names, what)
 
@@ -139,7 +145,8 @@ class Section(BaseModel):
 class RootKeys(Section):
     title: Annotated[str, PlainValidator(_title)] = ""
     beam: Any = {}
-    layer: Annotated[list[Any], PlainValidator(_layer_list)]
+    layer: Annotated[list[Any] | None, _optional(_layer_list)] = None
+    volume: Annotated[list[Any] | None, _optional(_volume_list)] = None
     physics: Any = {}
     monte_carlo: Any = {}
     output: Any = {}
@@ -186,6 +193,19 @@ class LayerKeys(Section):
     electric_field: Any = None
 
 
+class VolumeKeys(Section):
+    name: Annotated[str, PlainValidator(_name)]
+    shape: Annotated[str, PlainValidator(_one_of("shape", "tube", "box"))]
+    radius: Any = None
+    x: Any = None
+    y: Any = None
+    z: Any = None
+    material: Any
+    density: Any = None
+    pressure: Any = None
+    temperature: Any = None
+
+
 class GroupKeys(Section):
     repeat: Annotated[int, PlainValidator(_integer(1, limits.LAYERS))]
     layers: Annotated[list[Any], PlainValidator(_layer_list)]
@@ -222,6 +242,9 @@ class OutputKeys(Section):
 class GeometryKeys(Section):
     shape: Annotated[str, PlainValidator(_one_of("shape", "planes", "cylinders"))] = "planes"
     start: Annotated[float, PlainValidator(_quantity(LENGTH, (-limits.VERTEX_UM, limits.VERTEX_UM)))] = 0.0
+    world: Any = None
+    gdml: Any = None
+    magnetic_field: Any = None
 
 
 class EventsKeys(Section):
@@ -271,7 +294,8 @@ _HOMES: dict[str, type[Section]] = {
     "[production]": ProductionKeys,
 }
 _EXAMPLES = {
-    "layer": "a [[layer]] with a material and a thickness",
+    "name": 'name = "pipe"',
+    "shape": 'shape = "tube" or shape = "box"',
     "material": 'material = "Al"',
     "thickness": 'thickness = "20 um"',
     "repeat": "repeat = 10",
@@ -305,6 +329,6 @@ def _explain(section: type[Section], error: Mapping[str, Any]) -> str:
     homes = [
         name
         for name, home in _HOMES.items()
-        if key in home.model_fields and section not in (GroupKeys, ParticleKeys, SignalKeys)
+        if key in home.model_fields and section not in (GroupKeys, ParticleKeys, SignalKeys, VolumeKeys)
     ]
     return "unknown key. " + (f"Move it to {homes[0]}." if homes else suggest(key, section.model_fields))

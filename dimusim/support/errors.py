@@ -76,8 +76,12 @@ def optional_import(module: str, extra: str = "analysis") -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        mend = f'In the source folder, run: pip install ".[{extra}]"'
-        raise MissingExtraError(f"this needs {module}, which is not installed. {mend}") from None
+        raise missing_extra(module, extra) from None
+
+
+def missing_extra(library: str, extra: str) -> MissingExtraError:
+    mend = f'In the source folder, run: pip install ".[{extra}]"'
+    return MissingExtraError(f"this needs {library}, which is not installed. {mend}")
 
 
 class RankedWarning(str):

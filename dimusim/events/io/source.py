@@ -120,6 +120,9 @@ class EventCounts:
     lost_vertices: int = 0  # of atoms, where lifetimes cannot express them
     mass_offset_mev: float = 0.0  # of the stated mass that is farthest from the true one
     codes: Counter[int] = field(default_factory=Counter)  # of all particles; counted until the first atom
+    lost_atoms: int = 0  # that the geometry could not follow
+    breakups: int = 0
+    far_breakups: int = 0  # absurdly far along layers that have no end
     large_numbers: int = 0  # events whose number HepMC3's library cannot hold
     unnamed_weights: set[str] = field(default_factory=set)  # that neither the header nor event 1 has
 

@@ -1,7 +1,7 @@
 """Quantum trajectories as a way of crossing media: the tables that they read, filled from the model."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -18,6 +18,7 @@ from dimusim.montecarlo.atoms import Atoms, Jumps, Momenta
 from dimusim.montecarlo.counting import Recording, Workspace, make_grid, record_jumps
 from dimusim.montecarlo.streams import leg_offset
 from dimusim.montecarlo.trajectories.collapses import Checkpoints, Passage, fly_atoms
+from dimusim.montecarlo.trajectories.gas import cross_gas_in_field
 from dimusim.montecarlo.trajectories.motion import NEVER_UM
 from dimusim.montecarlo.trajectories.state import (
     BLOCK_OF,
@@ -219,12 +220,22 @@ class TrajectoryCrossing:
         may_turn_back: bool = False,
     ) -> Jumps:
         """See `Crossing.cross`. It also updates `atoms.superpositions`."""
-        passage, checkpoints = (
-            self._passage(atoms, layer, path_um, leg, may_turn_back),
-            _checkpoints(recording),
-        )
-        tables, row, listed = self._tables[layer], 0, 0
-        while row < len(atoms.key):
+        medium = self._media[layer]
+        if medium.field is not None and not medium.material.is_vacuum:
+            return cross_gas_in_field(partial(self._part_of_gas, layer, leg), atoms, medium, path_um)
+        return self._fly(self._passage(atoms, layer, path_um, leg, may_turn_back), layer, recording)
+
+    def _part_of_gas(self, layer: int, leg: int, atoms: Atoms, path_um: Floats, collides: bool) -> Jumps:
+        """Either the collisions alone, or all else."""
+        passage = self._passage(atoms, layer, path_um, leg, may_turn_back=True)
+        if not collides:
+            return self._fly(passage._replace(weights=passage.weights[:1]), layer, Recording())
+        weights = np.vstack([0 * passage.weights[:1], passage.weights[1:]])
+        return self._fly(passage._replace(weights=weights, field=np.zeros((1, 3))), layer, Recording())
+
+    def _fly(self, passage: Passage, layer: int, recording: Recording) -> Jumps:
+        tables, checkpoints, row, listed = self._tables[layer], _checkpoints(recording), 0, 0
+        while row < len(passage.key):
             reached, count = fly_atoms(
                 self._room, passage, tables, self._fields, checkpoints, self._latest, row
             )
