@@ -96,7 +96,7 @@ def test_budget_on_the_command_line(cli, tmp_path):
 def test_lifetime_and_its_inverse():
     breakup = dimusim.breakup_against_lifetime(PIONIUM, [2.5, 2.9, 3.5])
     assert breakup[0] < breakup[1] < breakup[2]
-    assert breakup[1] == dimusim.run(PIONIUM).converged["breakup"][0]
+    assert_close(breakup[1], dimusim.run(PIONIUM).converged["breakup"][0], 1e-15)  # to the last bit or two
     found = dimusim.lifetime_from_breakup(PIONIUM, breakup[1], np.diff(breakup))
     assert_close(found.lifetime_fs, 2.9, rtol=1e-7)
     assert_close(found[1:], [2.5, 3.5], rtol=1e-3)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import dimusim
-from dimusim.cli import main
 from dimusim.geometry.volumes import Volumes
 from dimusim.montecarlo.trajectories import gas
 from dimusim.support import limits
@@ -70,7 +69,7 @@ def test_layers_volumes_and_gdml_give_the_yields_of_run(seed, tmp_path):
         base | {"geometry": {"world": WORLD | {"z": ["-1 m", f"{faces[-1]} um"]}}, "volume": volumes},
         base | {"geometry": {"gdml": tmp_path / "d.gdml"}},
     ):
-        found.append(out := dimusim.propagate(scenario))
+        found.append(out := dimusim.propagate(scenario, None))
         for key in ("breakup", "annihilated", "2P", "xray:2-1"):
             assert_close(out.yields[key], result.converged[key], atol=4 * out.yields.error(key))
     for out in found[1:]:
@@ -145,7 +144,7 @@ def in_nitrogen(field, atoms):
         ("N2", "60 mm"), momentum="8 GeV", initial="2S", n_max=5, atoms=atoms, physics={"coherence": True}
     )
     scenario["layer"][0] |= {"density": "1.165 mg/cm3", "magnetic_field": field}
-    return dimusim.propagate(scenario).yields
+    return dimusim.propagate(scenario, None).yields
 
 
 def test_a_field_in_a_gas():
@@ -205,14 +204,15 @@ def test_overlaps_are_refused_and_touching_is_not(other, words):
     ],
     ids=range(5),
 )
-def test_a_bad_gdml_file_gives_status_2(text, words, tmp_path, capsys):
+def test_a_bad_gdml_file_gives_status_2(text, words, tmp_path, cli):
     (tmp_path / "d.gdml").write_text(text)
     (tmp_path / "s.toml").write_text('geometry.gdml = "d.gdml"')
-    assert main(["check", str(tmp_path / "s.toml")]) == 2
-    assert words in capsys.readouterr().err
+    status, _, error = cli("check", "s.toml")
+    assert status == 2
+    assert words in error
 
 
-def test_check_lists_isotopes_and_radiation_lengths(tmp_path, capsys):
+def test_check_lists_isotopes_and_radiation_lengths(tmp_path, cli):
     (tmp_path / "m.xml").write_text(
         '<isotope name="D" Z="1" N="2"><atom value="2.0141"/></isotope><element name="De"><fraction n="1" '
         'ref="D"/></element><material name="liquid"><D value="0.169"/><fraction n="1" ref="De"/></material>'
@@ -221,8 +221,7 @@ def test_check_lists_isotopes_and_radiation_lengths(tmp_path, capsys):
         gdml([("liquid", 0, 74_500)], '<!DOCTYPE gdml [<!ENTITY m SYSTEM "m.xml">]>', "&m;")
     )
     (tmp_path / "s.toml").write_text('geometry.gdml = "d.gdml"')
-    assert main(["check", str(tmp_path / "s.toml")]) == 0
-    rows = {line.split()[0]: line.split() for line in capsys.readouterr().out.splitlines() if line}
+    rows = {line.split()[0]: line.split() for line in cli("check", "s.toml")[1].splitlines() if line}
     assert rows["liquid"][1] == "D"
     assert_close(float(rows["along"][2]), 100 * 7.45 * 0.169 / 125.98, 0.01)  # the Particle Data Group's X0
 

@@ -75,7 +75,7 @@ class Species:
     def bohr_radius_cm(self) -> float:
         return self.bohr_radius_a0 * BOHR_RADIUS_M / constants.centi
 
-    def line_energy_kev(self, upper: int, lower: int) -> float:
+    def line_energy_kev(self, upper: Any, lower: Any) -> Any:
         """The rest-frame photon energy between two shells, from the Bohr formula."""
         return 1e3 * self.reduced_mass_mev * ALPHA**2 / 2 * (1 / lower**2 - 1 / upper**2)
 

@@ -9,6 +9,7 @@ from dimusim.atom.states import state_at
 from dimusim.events.io.source import Incoming
 from dimusim.events.record import EventRecord, Particles, Vertices, flight_time_ns, lengths
 from dimusim.events.signals import Occurrences, Selector
+from dimusim.events.stages import spins_of, with_scattering, with_xrays
 from dimusim.model.keys import find_signal
 from dimusim.model.outcomes import Channels, has_outcome, outcome_of
 from dimusim.montecarlo.histories import (
@@ -42,7 +43,7 @@ class Flights:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, settings = scenario, scenario.events
         self.species, (self.histories, self.keep) = scenario.beam.species, scenario.histories_and_keep
-        geometry = plan_geometry(scenario)
+        self._geometry = geometry = plan_geometry(scenario)
         # Codes that share one beam are one kind of atom.
         self._beams = list(dict.fromkeys(settings.kinds.values())) or [scenario.beam]
         self._kind_by_code = {code: self._beams.index(beam) for code, beam in settings.kinds.items()}
@@ -52,7 +53,10 @@ class Flights:
             for one in scenario.materials
         }
         # After the places comes vacuum, for the atoms that a field ionises.
-        targets = [*(of_material.get(layer.material, Target(())) for layer in scenario.layers), Target(())]
+        self._targets = targets = [
+            *(of_material.get(layer.material, Target(())) for layer in scenario.layers),
+            Target(()),
+        ]
         with located("beam.atom"):
             if any(beam.annihilates for beam in self._beams):
                 require_annihilation_modes(self.species)
@@ -121,7 +125,13 @@ class Flights:
         state, layer = endings.last_state[kept], endings.layer[kept]
         is_para = np.array([beam.spin == "para" for beam in self._beams])[kind]
         target = np.where(every.flags[kept] & BY_FIELD, len(self._scenario.layers), layer)
-        made = self._maker.make(endings.sink[kept], state, target, is_para, atoms.momentum_mev, key[kept])
+        chosen = every.photons.history == np.broadcast_to(kept[1], len(atoms))[every.photons.atom]
+        has_radiated = np.zeros(len(atoms), bool)
+        has_radiated[every.photons.atom[chosen]] = True
+        spins = spins_of(self._scenario.beam, atoms, has_radiated)
+        made = self._maker.make(
+            endings.sink[kept], state, target, is_para, atoms.momentum_mev, key[kept], spins
+        )
 
         records: Columns = {
             "outcome": outcome[kept],
@@ -144,7 +154,23 @@ class Flights:
         particles = Particles(made.atom, made.pdg_id, made.four_momentum_mev, made.mass_mev)
         vertices = Vertices(rows, path_um[kept], records["end_um"], records["end_time_ns"])
         lost = int(np.any(every.flags & LOST, axis=1).sum())
-        return EventRecord(records, share, self.species.mass_mev, vertices, particles, lost), endings
+        record = EventRecord(records, share, self.species.mass_mev, vertices, particles, lost)
+        if spins is not None:
+            is_aligned = has_outcome(outcome[kept], "annihilated") & ~is_para & (share > 0)
+            record = record._replace(depolarized=(int(has_radiated[is_aligned].sum()), int(is_aligned.sum())))
+        if self._scenario.events.products.photons:
+            lines = np.flatnonzero(chosen & (every.photons.upper < self._channels.states))
+            is_ortho = ~is_para & self.species.has_spin_states
+            record = with_xrays(
+                record,
+                self._scenario,
+                Photons._make(one[lines] for one in every.photons),
+                is_ortho,
+                key[kept],
+            )
+        if self._scenario.events.products.scattering:
+            record = with_scattering(record, self._scenario, self._geometry, self._targets, key[kept])
+        return record, endings
 
     def _histories(self, atoms: SourceAtoms, kind: Ints, stream: int) -> Histories:
         """Those of all the atoms, in the order of the input."""

@@ -12,7 +12,6 @@ from dimusim.events.io.source import EventSource, Header, ReadOptions
 from dimusim.events.io.tables import Arrays
 from dimusim.events.own_beam import OwnBeam
 from dimusim.inputs.units import LENGTH, MOMENTUM, parse_unit
-from dimusim.scenario.event_settings import EventSettings
 from dimusim.scenario.scenario import Scenario
 from dimusim.support import limits
 from dimusim.support.errors import InputError
@@ -39,10 +38,14 @@ class Input:
         return str(self.given) if isinstance(self.given, Path) else "arrays"
 
 
-def selection_of(settings: EventSettings) -> ReadOptions:
-    table = settings.table
+def selection_of(scenario: Scenario) -> ReadOptions:
+    table, parents = (
+        scenario.events.table,
+        [code for one in scenario.parents for code in one.with_conjugate()],
+    )
     return ReadOptions(
-        codes=tuple(settings.kinds),
+        codes=tuple(parents or scenario.events.kinds),
+        has_parents=bool(parents),
         tree=table.tree,
         columns=table.columns,
         mev_per_unit=None if table.momentum_unit is None else parse_unit(table.momentum_unit, MOMENTUM)[0],

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dimusim.events.io.source import DEFAULT_CODE, EventBlock, EventCounts, EventWeights, Incoming
+from dimusim.events.io.source import DEFAULT_CODE, EventCounts, EventWeights, Incoming, InputBlock
 from dimusim.events.io.tables import HEADER, ROWS, TableBlock
 from dimusim.montecarlo import streams
 from dimusim.montecarlo.births import sample_beta_gamma, sample_births
@@ -36,7 +36,7 @@ class OwnBeam:
     def share_read(self) -> float:
         return self.counts.events / self._atoms
 
-    def blocks(self) -> Iterator[EventBlock]:
+    def blocks(self) -> Iterator[InputBlock]:
         scenario, code = self._scenario, next(iter(self._scenario.events.kinds), DEFAULT_CODE)
         for first in range(0, self._atoms, ROWS):
             ones = np.ones(count := min(ROWS, self._atoms - first))

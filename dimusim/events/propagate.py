@@ -40,7 +40,7 @@ _WORTH_WORKERS_BYTES = 20_000_000  # less is done before a worker has started
 
 def propagate(
     scenario: ScenarioLike,
-    source: SourceLike | None = None,
+    source: SourceLike | None,
     output: PathLike | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
@@ -94,7 +94,7 @@ def propagate_source(
     """
     scenario = written.parse(needs_momentum=False)
     ignored = ignored_keys(scenario, written.has_sweep, source is not None)
-    scenario, selection = scenario.for_events(source is not None), selection_of(scenario.events)
+    scenario, selection = scenario.for_events(source is not None), selection_of(scenario)
     with written.named_in_errors():
         require_one_stack(scenario)
         require_database(scenario)
@@ -225,6 +225,7 @@ def require_one_stack(scenario: Scenario) -> None:
 
 def require_own_beam(scenario: Scenario) -> None:
     """Refuse a scenario that gives no atoms without an input."""
+    require_own_rate(scenario)
     faults = {
         'beam: the momentum is missing. Give momentum = "788 MeV", or name a file of events.': (
             not scenario.beam.has_momentum
@@ -238,7 +239,6 @@ def require_own_beam(scenario: Scenario) -> None:
     }
     if fault := next((text for text, applies in faults.items() if applies), None):
         raise InputError(fault)
-    require_own_rate(scenario)
 
 
 def require_cross_section(scenario: Scenario, inputs: Sequence[Input]) -> None:
@@ -325,11 +325,24 @@ def input_notes(all_counts: Sequence[EventCounts], scenario: Scenario, writes_ev
             f"and take the true mass of {mass_mev:.6g} MeV."
         )
     events, written = (sum(getattr(one, name) for one in all_counts) for name in ("events", "events_written"))
-    if writes_events and keep != "all":
+    if scenario.parents and writes_events:
+        lines.append(
+            f"{written:,} events are written: a copy for each parent that is kept, under its event's number."
+        )
+    elif writes_events and keep != "all":
         lines.append(
             f'{written:,} of {events:,} events are written: those with a history for keep = "{keep}".'
         )
     if count := sum(one.events_without_atoms for one in all_counts):
-        unchanged = ", and pass through unchanged" if writes_events and written == events else ""
-        lines.append(f"{count:,} events hold no atom{unchanged}.")
+        unchanged = (
+            ", and pass through unchanged"
+            if writes_events and written == events and not scenario.parents
+            else ""
+        )
+        lines.append(f"{count:,} events hold no {'parent' if scenario.parents else 'atom'}{unchanged}.")
+    if count := sum(one.depolarized_decays for one in all_counts):
+        share = count / sum(one.aligned_decays for one in all_counts)
+        lines.append(
+            f"{100 * share:.3g} % of the annihilations follow an X-ray. They are taken as unpolarised."
+        )
     return lines

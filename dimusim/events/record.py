@@ -4,6 +4,7 @@ An atom flies along a straight line, with one or more vertices on it. The last i
 particles if it survives. At any earlier one it emits particles and flies on.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Particles(NamedTuple):
     pdg_id: Ints
     four_momentum_mev: Floats  # (px, py, pz, E)
     mass_mev: Floats
+    more: Mapping[str, Floats] = {}  # further columns of `Propagation.products`
 
 
 class EventRecord(NamedTuple):
@@ -42,6 +44,10 @@ class EventRecord(NamedTuple):
     vertices: Vertices
     particles: Particles
     lost: int = 0  # the atoms that the geometry could not follow
+    depolarized: tuple[int, int] = (
+        0,
+        0,
+    )  # the annihilations of aligned atoms that have radiated, and all of them
 
     def rows(self) -> Rows:
         """The record as the two tables of a `Propagation`."""
@@ -54,7 +60,7 @@ class EventRecord(NamedTuple):
             "vertex_um": self.vertices.position_um.take(particles.vertex, axis=0),
             "time_ns": self.vertices.time_ns[particles.vertex],
         }
-        return Rows(self.atoms, products)
+        return Rows(self.atoms, products | dict(particles.more))
 
 
 def flight_time_ns(path_um: Floats, beta_gamma: Floats) -> Floats:

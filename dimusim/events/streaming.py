@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -19,11 +19,13 @@ from dimusim.events.io.source import (
     EventCounts,
     EventSource,
     EventUnits,
+    InputBlock,
     ReadOptions,
 )
 from dimusim.events.io.writing import OutputFormat
 from dimusim.events.outputs import Output, append_rows, next_rows
 from dimusim.events.own_beam import collision_z_um, keys_of
+from dimusim.events.parents import DecayedBlock
 from dimusim.events.record import EventRecord
 from dimusim.events.speeds import SpeedCounts, flies_across
 from dimusim.events.survey import count_strays
@@ -32,6 +34,7 @@ from dimusim.parallel.workers import Workers, map_jobs
 from dimusim.results.propagation import Columns, Rows, joined, numbered
 from dimusim.results.weighted import Endings, WeightedSums, WeightedTally
 from dimusim.scenario.scenario import Scenario
+from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError, located
 from dimusim.support.files import scratch_folder
 from dimusim.support.threads import available_cores, in_order, rare_garbage_collection
@@ -105,6 +108,8 @@ def stream_input(
                 beta_gamma = record.atoms["momentum_mev"] / record.mass_mev
                 speeds.add(beta_gamma, is_across=flies_across(scenario))
                 count_strays(scenario, record, source.counts)
+                source.counts.depolarized_decays += record.depolarized[0]
+                source.counts.aligned_decays += record.depolarized[1]
                 parts.append(record)
             if chunk.rows.stop >= len(chunk.block.atoms):
                 with located(name):
@@ -120,14 +125,35 @@ def stream_input(
 
 def _blocks(scenario: Scenario, source: EventSource, name: str, stream: int) -> Iterator[EventBlock]:
     """The input's events, as the scenario's production changes them."""
-    events = 0
+    events, atoms, polarization = 0, 0, scenario.beam.polarization
     for block in source.blocks():
         if scenario.beam.produced is not None:
             block.move_to(
                 collision_z_um(scenario, keys_of(scenario, stream, events, len(block.weights.atoms)))
             )
-        events += len(block.weights.atoms)
-        yield block
+        with located(name):
+            changed: EventBlock = (
+                DecayedBlock(block, scenario, stream, atoms, source.counts) if scenario.parents else block
+            )
+            if (
+                not scenario.parents
+                and polarization
+                and polarization.axis == "parent"
+                and polarization.spin_0_share is not None
+            ):
+                block.atoms = replace(block.atoms, parent_mev=_mothers_mev(block))
+        events, atoms = events + len(block.weights.atoms), atoms + len(changed.atoms)
+        yield changed
+
+
+def _mothers_mev(block: InputBlock) -> Floats:
+    mothers_mev = block.mothers_mev()
+    for row in np.flatnonzero(np.isnan(mothers_mev[:, 0])).tolist():
+        raise InputError(
+            f'{block.place(row)}: the atom has no mother, and beam.polarization_axis is "parent". '
+            'Use "flight", or a vector.'
+        )
+    return mothers_mev
 
 
 def _chunks(

@@ -32,7 +32,7 @@ def _own_pb(scenario: Scenario) -> float | None:
 
 def changes_cross_section(scenario: Scenario) -> bool:
     """Whether the events that are written have another than their input states."""
-    return scenario.monte_carlo.keep != "all" or _own_pb(scenario) is not None
+    return scenario.monte_carlo.keep != "all" or bool(scenario.parents) or _own_pb(scenario) is not None
 
 
 def atoms_made(scenario: Scenario, sample: Sample, weight_of_atoms: float) -> float | None:

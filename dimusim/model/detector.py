@@ -54,6 +54,11 @@ class DetectorPaths:
     def last_place(self) -> int:
         return len(self.medium_of_place) - 1
 
+    def paths_out_um(self, vertex_um: Floats, direction: Floats, place: Ints) -> Floats:
+        """See `Geometry`."""
+        places, ends_um = self.navigator.steps(vertex_um, direction, np.zeros(len(place)), 1)
+        return np.where(places[:, 0] == place, ends_um[:, 0], 0)
+
     def segments(self, vertex_um: Floats, direction: Floats, is_flying: Flags) -> Iterator[Segments]:
         """See `Geometry`. A flight ends where it leaves the world."""
         rows, reached_um, step = np.flatnonzero(is_flying), np.zeros(len(vertex_um)), 0

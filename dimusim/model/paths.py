@@ -9,7 +9,7 @@ sequence: inwards through the layers from the last to the first, and outwards ag
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -51,6 +51,9 @@ class Geometry(Protocol):
     @property
     def last_place(self) -> int:
         """The place that a survivor is given."""
+
+    def paths_out_um(self, vertex_um: Floats, direction: Floats, place: Ints) -> Floats:
+        """How far each line runs in the place that its vertex lies in."""
 
     def segments(self, vertex_um: Floats, direction: Floats, is_flying: Flags) -> Iterator[Segments]:
         """The flights from vertices [N, 3] along unit vectors [N, 3], each in its order and without gaps.
@@ -104,6 +107,13 @@ class Stack:
                 medium = beyond if layer == AHEAD else layer
                 yield Segments(rows, length_um[rows], medium, layer, number, may_turn_back=number != medium)
 
+    def paths_out_um(self, vertex_um: Floats, direction: Floats, place: Ints) -> Floats:
+        """See `Geometry`. The places must be layers."""
+        lines = self._lines(vertex_um, direction)
+        slab = _Slab(self.faces_um[place], self.faces_um[place + 1], self.thickness_um[place])
+        turns_inside = ~lines.is_falling | lines.turns_above(slab.low_um)
+        return _falling_path_um(lines, slab) + np.where(turns_inside, _rising_path_um(lines, slab), 0)
+
     def _passages(self, lines: "_Lines") -> Iterator[tuple[int, int, Floats]]:
         """(number, layer, each line's path there). Outwards the number is the layer, as for a beam."""
         beyond = len(self.thickness_um)
@@ -126,9 +136,9 @@ class Stack:
 
 
 class _Slab(NamedTuple):
-    low_um: float
-    high_um: float
-    width_um: float  # as given: the difference of the faces has lost digits if the layer is thin and far out
+    low_um: Any  # for all lines, or for each
+    high_um: Any
+    width_um: Any  # as given: the difference of the faces has lost digits if the layer is thin and far out
 
 
 class _AcrossPlanes:
@@ -142,6 +152,9 @@ class _AcrossPlanes:
 
     def rises_through(self, face_um: float) -> Flags:
         return self.is_rising & (self.start_um <= face_um)
+
+    def turns_above(self, face_um: Floats) -> Flags:
+        return np.zeros(len(self.start_um), bool)
 
     def path_um(self, low_um: Floats | float, high_um: Floats | float, width_um: Floats) -> Floats:
         return width_um / self.slope
@@ -165,6 +178,9 @@ class _AcrossCylinders:
 
     def rises_through(self, face_um: float) -> Flags:
         return self.is_rising & ((self.start_um <= face_um) | (self.is_falling & (self._impact_um < face_um)))
+
+    def turns_above(self, face_um: Floats) -> Flags:
+        return self._impact_um >= face_um
 
     def path_um(self, low_um: Floats | float, high_um: Floats | float, width_um: Floats) -> Floats:
         """h(high) - h(low), as (high^2 - low^2) / (h(high) + h(low)), which keeps a thin layer's digits."""

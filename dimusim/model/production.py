@@ -10,6 +10,7 @@ from scipy import constants
 from dimusim.matter.composition import Material
 from dimusim.model import resonance
 from dimusim.model.births import BirthRates, Rate
+from dimusim.model.meson_decays import Parent
 from dimusim.model.spectrum import Spectrum
 from dimusim.support.arrays import Flags, Floats
 from dimusim.support.constants import UM_PER_CM
@@ -29,6 +30,7 @@ class Production:
     positron_energy: Spectrum | None = None  # in beta gamma
     energy_spread: float | None = None  # in MeV
     energy_offset: float = 0.0
+    parent: tuple[Parent, ...] = ()
     resolved: Mapping[str, Any] = field(default_factory=dict)  # the table that gives it again
 
     @property

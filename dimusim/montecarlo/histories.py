@@ -57,6 +57,9 @@ class Photons(NamedTuple):
     layer: Ints
     upper: Ints  # the state that emits it, as `state_index` numbers those of any shell
     lower: Ints
+    has_m: (
+        Ints  # 0 once the atom has been above n_max. In a field, m counts about the field that the atom sees
+    )
     path_um: Floats  # from the atom's vertex
 
 
@@ -165,12 +168,14 @@ def _fly(
         ends.layer[jumps.atom] = place[jumps.atom]
         if media[own.medium].field is not None:
             flags[jumps.by_field(channels.states)] |= BY_FIELD
-        for one in (jumps.photons(channels.states), high.cross(own, jumps, flown_um, place, ends)):
+        for has_m, one in (
+            (1, jumps.photons(channels.states)),
+            (0, high.cross(own, jumps, flown_um, place, ends)),
+        ):
             if len(atom := one.atom.astype(np.int64)):
+                path_um = flown_um[atom] + one.position_um
                 photons.append(
-                    Photons(
-                        atom, 0 * atom, place[atom], one.before, one.after, flown_um[atom] + one.position_um
-                    )
+                    Photons(atom, 0 * atom, place[atom], one.before, one.after, 0 * atom + has_m, path_um)
                 )
         flown_um[own.rows] += np.where(np.isfinite(own.length_um), own.length_um, 0)
         is_bound = (atoms.state[own.rows] < channels.states) | high.is_flying(own.rows)

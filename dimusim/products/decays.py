@@ -11,7 +11,7 @@ import numpy as np
 
 from dimusim.atom.species import ELECTRON_MASS_MEV, KAON_MASS_MEV, MUON_MASS_MEV, PION_MASS_MEV, Species
 from dimusim.products.draws import Draws
-from dimusim.products.kinematics import axes_along, direction, from_axes, isotropic
+from dimusim.products.kinematics import axes_along, direction, from_axes, isotropic, two_body_momentum
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError
 
@@ -21,6 +21,7 @@ from dimusim.support.errors import InputError
 
 ELECTRON, ELECTRON_NEUTRINO, MUON, MUON_NEUTRINO, PHOTON = 11, 12, 13, 14, 22
 NEUTRAL_PION, PION, NEUTRAL_KAON, KAON = 111, 211, 311, 321
+NEUTRAL = (ELECTRON_NEUTRINO, MUON_NEUTRINO, PHOTON, NEUTRAL_PION, NEUTRAL_KAON)
 MASSES_MEV = {
     ELECTRON: ELECTRON_MASS_MEV,
     ELECTRON_NEUTRINO: 0.0,
@@ -147,12 +148,16 @@ def require_annihilation_modes(species: Species) -> tuple[Mode, ...]:
     return modes
 
 
-def rest_frame_momenta(mass_mev: float, mode: Mode, draws: Draws) -> list[Floats]:
-    """Each product's momentum in MeV/c, with shape (3, atom)."""
-    leading = isotropic(draws.uniforms(0, 2))
+def rest_frame_momenta(
+    mass_mev: float, mode: Mode, draws: Draws, leading: Floats | None = None
+) -> list[Floats]:
+    """Each product's momentum in MeV/c, with shape (3, atom).
+
+    The first flies along `leading`, or anywhere.
+    """
+    leading = isotropic(draws.uniforms(0, 2)) if leading is None else leading
     if len(mode.pdg_ids) == 2:
-        total, difference = sum(mode.masses_mev), mode.masses_mev[0] - mode.masses_mev[1]
-        size = np.sqrt((mass_mev**2 - total**2) * (mass_mev**2 - difference**2)) / (2 * mass_mev)
+        size = two_body_momentum(mass_mev, *mode.masses_mev)
         return [size * leading, -size * leading]
 
     sizes = _sizes(mode, _dalitz_energies(mass_mev, mode, draws))

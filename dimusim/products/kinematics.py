@@ -23,6 +23,19 @@ def isotropic(uniforms: Floats) -> Floats:
     return direction(2 * uniforms[0] - 1, 2 * np.pi * uniforms[1])
 
 
+def dipole_direction(uniforms: Floats, share_of_0: Floats | float, axis: Floats) -> Floats:
+    """A unit vector for each three uniform numbers, from a spin 1 with this share of the projection 0.
+
+    Its angle to the axis follows (3/8)(1 - r)(1 + cos^2) + (3/4) r sin^2. That is a mixture of sin^2, of an
+    even part and of cos^2, each of which has its quantiles in closed form.
+    """
+    part, even = uniforms[2], 2 * uniforms[0] - 1
+    cosine = np.where(part < 0.75 + 0.25 * share_of_0, even, np.cbrt(even))
+    if len(own := np.flatnonzero(part < share_of_0)):
+        cosine[own] = 2 * np.sin(np.arcsin(even[own]) / 3)
+    return from_axes(direction(cosine, 2 * np.pi * uniforms[1]), axes_along(axis))
+
+
 def axes_along(vector: Floats) -> tuple[Floats, Floats, Floats]:
     """Right-handed unit vectors, of which the third lies along `vector`, or along z if that is 0."""
     length = np.sqrt(dot(vector, vector))
@@ -41,7 +54,9 @@ def from_axes(parts: Floats, axes: tuple[Floats, Floats, Floats]) -> Floats:
     return np.asarray(parts[0] * axes[0] + parts[1] * axes[1] + parts[2] * axes[2])
 
 
-def boosted(momentum: Floats, mass: float, system_momentum: Floats, system_mass: Floats | float) -> Floats:
+def boosted(
+    momentum: Floats, mass: Floats | float, system_momentum: Floats, system_mass: Floats | float
+) -> Floats:
     """(px, py, pz, E) in the laboratory, of a particle that has `momentum` in a moving system's rest frame.
 
     The two frames are related by a pure boost.
@@ -53,6 +68,13 @@ def boosted(momentum: Floats, mass: float, system_momentum: Floats, system_mass:
     four_momentum[:3] = momentum + share * system_momentum
     four_momentum[3] = np.sqrt(dot(four_momentum, four_momentum) + mass**2)
     return four_momentum
+
+
+def two_body_momentum(mass: Floats | float, first: float, second: Floats | float) -> Floats:
+    """Of each of the two products of a decay, in the parent's frame."""
+    return np.asarray(
+        np.sqrt((mass**2 - (first + second) ** 2) * (mass**2 - (first - second) ** 2)) / (2 * mass)
+    )
 
 
 def kinetic_energy(k: Floats, masses: tuple[float, float]) -> Floats:

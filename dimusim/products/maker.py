@@ -20,7 +20,7 @@ from dimusim.products.decays import (
     rest_frame_momenta,
 )
 from dimusim.products.draws import Draws, cumulative, groups
-from dimusim.products.kinematics import axes_along, boosted, dot, from_axes, kinetic_energy
+from dimusim.products.kinematics import axes_along, boosted, dipole_direction, dot, from_axes, kinetic_energy
 from dimusim.support.arrays import Flags, Floats, Ints
 
 
@@ -33,6 +33,13 @@ class Products(NamedTuple):
     mass_mev: Floats
     kick_mev: Floats  # what the target gave to the pair; 0 without a breakup
     relative_momentum_mev: Floats  # k in the pair's rest frame, with z along the flight; 0 without a breakup
+
+
+class Spins(NamedTuple):
+    """How ortho atoms are aligned when they annihilate."""
+
+    share_of_0: Floats  # of the spin projection 0, for each atom; 1/3 if it is not aligned
+    axis: Floats  # [atom, 3] in its rest frame, of any length
 
 
 class _Particles(NamedTuple):
@@ -56,7 +63,14 @@ class ProductMaker:
         self._breakups = Breakups(species, targets)
 
     def make(
-        self, sink: Ints, state: Ints, layer: Ints, is_para: Flags, momentum_mev: Floats, keys: Ints
+        self,
+        sink: Ints,
+        state: Ints,
+        layer: Ints,
+        is_para: Flags,
+        momentum_mev: Floats,
+        keys: Ints,
+        spins: Spins | None = None,
     ) -> Products:
         """The products of atoms that ended in `sink` (-1 for none) from `state`, in `layer`.
 
@@ -80,7 +94,12 @@ class ProductMaker:
         for spin in (0, 1):
             if len(atoms := np.flatnonzero((sink >= FIRST_ANNIHILATION) & (is_para == spin))):
                 mode, mass = require_annihilation_modes(self._species)[spin], self._species.mass_mev
-                particles += _decay(atoms, mode, mass, momentum.take(atoms, axis=1), draws[atoms])
+                leading = None
+                if spins is not None and not spin:
+                    leading = dipole_direction(
+                        draws[atoms].uniforms(0, 3), spins.share_of_0[atoms], spins.axis[atoms].T
+                    )
+                particles += _decay(atoms, mode, mass, momentum.take(atoms, axis=1), draws[atoms], leading)
 
         if len(atoms := np.flatnonzero(sink == CONSTITUENT_DECAY)):
             particles += self._constituent_decay(atoms, momentum.take(atoms, axis=1), draws[atoms])
@@ -109,8 +128,10 @@ class ProductMaker:
             yield _Particles(atoms[chosen], len(mode.pdg_ids), self._pdg_ids[1 - side], mass, partner)
 
 
-def _decay(atoms: Ints, mode: Mode, mass_mev: float, momentum: Floats, draws: Draws) -> Iterator[_Particles]:
-    for place, at_rest in enumerate(rest_frame_momenta(mass_mev, mode, draws)):
+def _decay(
+    atoms: Ints, mode: Mode, mass_mev: float, momentum: Floats, draws: Draws, leading: Floats | None = None
+) -> Iterator[_Particles]:
+    for place, at_rest in enumerate(rest_frame_momenta(mass_mev, mode, draws, leading)):
         mass = mode.masses_mev[place]
         yield _Particles(atoms, place, mode.pdg_ids[place], mass, boosted(at_rest, mass, momentum, mass_mev))
 

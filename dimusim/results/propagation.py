@@ -1,6 +1,7 @@
 """What `propagate` returns, with its summary and its HDF5 file. docs/formats.md has the layout."""
 
 import json
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -123,6 +124,7 @@ class Propagation:
         - kick_mev [N, 3]: the momentum that the target gave its pair.
         - relative_momentum_mev [N, 3]: its positive constituent in the pair's frame, with z along the flight.
         - collisions, pdg_id, event (the event's number) and input (the file, counted from 0).
+        - parent_pdg_id, parent_momentum_mev and recoil_momentum_mev [N, 3]: with process = "decay".
         - The input's further weights, or a table's further columns of numbers.
         """
         atoms = joined([rows.atoms for rows in records_of(self)])
@@ -135,7 +137,9 @@ class Propagation:
         """Arrays with a row for each product.
 
         They are atom (its row in `atoms`), pdg_id, four_momentum_mev [M, 4] as (px, py, pz, E), mass_mev, and
-        vertex_um [M, 3] and time_ns, where and when it starts.
+        vertex_um [M, 3] and time_ns, where and when it starts. With products.photons there is xray_kev, an
+        X-ray's energy in its atom's frame and 0 for the rest. With products.scattering there is
+        exit_momentum_mev [M, 3], as it leaves the layer or volume that it starts in.
         """
         return joined([rows.products for rows in numbered(records_of(self))])
 
@@ -441,7 +445,6 @@ KIND = "propagation"
 _UNITS = {"_mev": "MeV", "_um": "um", "_ns": "ns"}
 _CHUNK_ROWS = 2**14
 _READ_ATOMS = 2**17
-_MOST_PRODUCTS = 8  # of one atom; none has more than four
 
 
 class RecordWriter:
@@ -539,7 +542,6 @@ class _StoredRecords:
             atoms = {
                 unquote(name): column[first : first + _READ_ATOMS] for name, column in file["atoms"].items()
             }
-            owners = file["products/atom"][first_product : first_product + _MOST_PRODUCTS * _READ_ATOMS]
-            own = slice(first_product, first_product + int(np.searchsorted(owners, first + _READ_ATOMS)))
+            own = slice(first_product, bisect_left(file["products/atom"], first + _READ_ATOMS, first_product))
             products = {name: column[own] for name, column in file["products"].items()}
         return Rows(atoms, products | {"atom": products["atom"] - first})

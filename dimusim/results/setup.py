@@ -59,6 +59,7 @@ class BeamSetup:
     produced_in: tuple[int, ...] = ()  # layers, counted from 1; none if the atoms enter the first face
     level_shifts: str = ""  # as they are printed; empty if they are computed
     level_lifetimes_s: tuple[tuple[str, float], ...] = ()  # (label, lifetime), where a level has its own
+    polarization: str = ""  # as it is printed
 
 
 @dataclass(frozen=True)
@@ -157,6 +158,8 @@ def _production_text(scenario: Scenario) -> str:
     if production.energy_spread:
         offset = f", {1e3 * production.energy_offset:+.4g} keV off it" * bool(production.energy_offset)
         parts.append(f"on the resonance{offset}, with a spread of {1e3 * production.energy_spread:.4g} keV")
+    for one in production.parent[:_MOST_LAYERS]:
+        parts.append(f"{one.pdg_id} -> {one.recoil} + atom with a branching ratio of {one.branching:.3g}")
     if isinstance(by_z := production.cross_section, Mapping):
         parts += [f"{pb:.4g} pb on {symbol(z)}" for z, pb in by_z.items()]
     elif (pb := scenario.collider_pb) is not None:
@@ -193,8 +196,17 @@ def _beam_setup(beam: Beam) -> BeamSetup:
         initial=((initial, 1.0),) if isinstance(initial, str) else tuple(initial.items()),
         produced_in=() if beam.produced is None else tuple((np.flatnonzero(beam.produced) + 1).tolist()),
         level_shifts=_level_shifts(beam),
+        polarization=_polarization(beam),
         level_lifetimes_s=tuple((level_label(n, 0), own) for n, own in beam.level_lifetimes_s.items()),
     )
+
+
+def _polarization(beam: Beam) -> str:
+    if beam.polarization is None or beam.polarization.spin_0_share is None:
+        return ""
+    kind, axis = beam.polarization.resolved().values()
+    about = f"the {axis}" if isinstance(axis, str) else _vector(axis, 1)
+    return f"{kind if isinstance(kind, str) else f'{kind:g} in spin projection 0'} about {about}"
 
 
 def _level_shifts(beam: Beam) -> str:
@@ -323,6 +335,8 @@ def _beam_text(beam: BeamSetup) -> str:
     parts += [f"{level} lifetime {time_text(own)}" for level, own in beam.level_lifetimes_s]
     if beam.level_shifts:
         parts.append(f"level shifts: {beam.level_shifts}")
+    if beam.polarization:
+        parts.append(beam.polarization)
     if born:
         parts.append(f"born in layer {born[0]}" if len(born) == 1 else f"born in {len(born)} layers")
     return ", ".join(parts)

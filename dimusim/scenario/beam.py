@@ -1,9 +1,10 @@
 """The beam: which atoms, how fast, in which states, and where they are born."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import zeta
@@ -184,6 +185,50 @@ def _by_level(
     return values
 
 
+_SHARES_OF_SPIN_0 = {"none": None, "transverse": 0.0, "longitudinal": 1.0}
+
+
+class Polarization(NamedTuple):
+    """The keys beam.polarization and beam.polarization_axis."""
+
+    spin_0_share: float | None = None  # of the spin projection 0 on the axis; None without any polarisation
+    axis: str | tuple[float, ...] = "flight"  # or "parent", or a unit vector
+
+    def resolved(self) -> dict[str, Any]:
+        name = next(
+            (name for name, share in _SHARES_OF_SPIN_0.items() if share == self.spin_0_share),
+            self.spin_0_share,
+        )
+        return {
+            "polarization": name,
+            "polarization_axis": self.axis if isinstance(self.axis, str) else list(self.axis),
+        }
+
+
+def parse_polarization(beam: schema.BeamKeys) -> Polarization | None:
+    """None if the beam says nothing of it."""
+    if beam.polarization is None:
+        if beam.polarization_axis is not None:
+            raise InputError('beam.polarization_axis: nothing is polarised. Add polarization = "transverse".')
+        return None
+    with located("beam.polarization"):
+        if isinstance(beam.polarization, str) and beam.polarization.strip().isalpha():
+            share = _SHARES_OF_SPIN_0[choose(beam.polarization, _SHARES_OF_SPIN_0, "polarisation")]
+        else:
+            share = require_range(parse_number(beam.polarization), (0, 1), "the share of spin projection 0")
+        if share is not None and (not beam.atom.has_spin_states or beam.spin == "para"):
+            raise InputError(
+                f"{'para-' * beam.atom.has_spin_states}{beam.atom.name} has no spin here. Remove the key."
+            )
+    with located("beam.polarization_axis"):
+        if not is_list(axis := "flight" if beam.polarization_axis is None else beam.polarization_axis):
+            return Polarization(share, choose(axis, ("flight", "parent"), "axis"))
+        vector = [parse_number(part) for part in axis]
+        if len(vector) != 3 or not 0 < (length := math.hypot(*vector)) < math.inf:
+            raise InputError(f"{vector} is no direction. Give x, y and z, as in [1, 0, 0].")
+    return Polarization(share, tuple(part / length for part in vector))
+
+
 # What the checks and the warnings assume of atoms whose momenta are not known yet.
 _FAST = Line(1e3)
 
@@ -213,6 +258,7 @@ class Beam:
     level_lifetimes_s: Mapping[int, float] = field(default_factory=dict)
     """Of nS by n, for the levels above 1S that have their own."""
 
+    polarization: Polarization | None = None
     is_produced_in_all: bool = False
     """Whether produced_in was written as "all", and not as a choice of layers."""
 
@@ -255,6 +301,7 @@ class Beam:
             "produced_in": self.produced_input,
             "level_shifts": None if self.level_shifts == LevelShifts() else self.level_shifts.resolved(),
         }
+        entries |= self.polarization.resolved() if self.polarization else {}
         return {name: value for name, value in entries.items() if value is not None}
 
     def _resolved_lifetime(self) -> str | dict[str, str] | None:
@@ -305,5 +352,6 @@ def parse_beam(beam: schema.BeamKeys, materials: Sequence[Material], n_max: int,
         produced_input=produced_input,
         level_shifts=level_shifts,
         level_lifetimes_s={n: lifetime for n, lifetime in lifetimes.items() if n > 1},
+        polarization=parse_polarization(beam),
         is_produced_in_all=str(beam.produced_in).strip().lower() == "all",
     )

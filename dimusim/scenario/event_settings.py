@@ -21,6 +21,7 @@ class EventSettings:
     particle_input: Any
     geometry: schema.GeometryKeys
     table: schema.EventsKeys
+    products: schema.ProductsKeys
 
     def written_keys(self, monte_carlo: schema.MonteCarloKeys) -> list[str]:
         """Those that the scenario gives of the keys that only `propagate` reads."""
@@ -28,6 +29,7 @@ class EventSettings:
             "beam.particle": self.kinds,
             "[geometry]": self.geometry.model_fields_set,
             "[events]": self.table.model_fields_set,
+            "[products]": self.products.model_fields_set,
             "monte_carlo.histories": monte_carlo.histories,
             "monte_carlo.keep": monte_carlo.keep,
         }
@@ -37,10 +39,15 @@ class EventSettings:
         return {} if self.particle_input is None else {"particle": self.particle_input}
 
     def resolved(self) -> dict[str, Any]:
-        """The sections [geometry] and [events]."""
+        """The sections [geometry], [events] and [products]."""
         table = {name: value for name, value in self.table if value}
         geometry = {"shape": self.geometry.shape, "start": f"{self.geometry.start:.15g} um"}
-        return {"geometry": geometry} | ({"events": table} if table else {})
+        sections = {
+            "geometry": geometry,
+            "events": table,
+            "products": {name: True for name, is_on in self.products if is_on},
+        }
+        return {name: keys for name, keys in sections.items() if keys}
 
 
 def parse_event_settings(
@@ -50,12 +57,13 @@ def parse_event_settings(
     if geometry.shape == "cylinders" and geometry.start < 0:
         raise InputError("geometry.start: is the radius of the first face, and negative. Give 0 or more.")
     table = schema.validate(schema.EventsKeys, root.events, "events")
+    products = schema.validate(schema.ProductsKeys, root.products, "products")
     if beam.particle is None:
-        return EventSettings({}, None, geometry, table)
+        return EventSettings({}, None, geometry, table, products)
     if not isinstance(beam.particle, Mapping):
         codes = _codes(beam.particle if is_list(beam.particle) else [beam.particle])
         written = codes if is_list(beam.particle) else codes[0]
-        return EventSettings(dict.fromkeys(codes, parse_beam(beam)), written, geometry, table)
+        return EventSettings(dict.fromkeys(codes, parse_beam(beam)), written, geometry, table, products)
     kinds, entries = {}, {}
     for code, entry in zip(_codes(list(beam.particle)), beam.particle.values(), strict=True):
         own = schema.validate(schema.ParticleKeys, entry, f"beam.particle.{code}")
@@ -63,7 +71,7 @@ def parse_event_settings(
             kinds[code] = parse_beam(_with_own_keys(beam, own))
         stated = kinds[code].resolved()
         entries[str(code)] = {key: stated[key] for key, value in own if value is not None and key in stated}
-    return EventSettings(kinds, entries, geometry, table)
+    return EventSettings(kinds, entries, geometry, table, products)
 
 
 def _codes(values: Any) -> list[int]:
@@ -90,4 +98,6 @@ def _with_own_keys(beam: schema.BeamKeys, own: schema.ParticleKeys) -> schema.Be
         if list(given) != [1] or not math.isclose(given[1], default_lifetime_s(beam.atom, beam.spin)):
             raise InputError("its spin is not the one that beam.lifetime is for. Give it a lifetime too.")
         changes["lifetime"] = None
+    if own.spin == "para":  # the polarisation is for the ortho atoms among the codes
+        changes |= dict.fromkeys(("polarization", "polarization_axis"))
     return beam.model_copy(update=changes)

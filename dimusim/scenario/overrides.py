@@ -21,7 +21,17 @@ from dimusim.scenario.schema import PhysicsKeys
 from dimusim.support.errors import InputError, located
 
 _LISTS = ("layer", "layers", "volume")
-_SECTIONS = ("beam", "physics", "monte_carlo", "output", "geometry", "uncertainty", "production", "signal")
+_SECTIONS = (
+    "beam",
+    "physics",
+    "monte_carlo",
+    "output",
+    "geometry",
+    "uncertainty",
+    "production",
+    "signal",
+    "products",
+)
 _DOTTED_SECTIONS = ("sweep", "uncertainty")  # their keys are dotted paths themselves
 _GAS_KEYS = ("pressure", "temperature")
 

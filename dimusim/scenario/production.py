@@ -1,5 +1,6 @@
 """The table [production]: how much beam there is, what makes the atoms, and what that says about [beam]."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,19 +10,22 @@ import numpy as np
 
 from dimusim.atom.species import DIMUONIUM, ELECTRON_MASS_MEV, Species
 from dimusim.inputs import units
-from dimusim.inputs.numbers import parse_number, require_range
+from dimusim.inputs.forms import Form, is_list, match_form
+from dimusim.inputs.numbers import parse_integer, parse_number, require_range
 from dimusim.matter.elements import find_element, symbol
 from dimusim.model import resonance
+from dimusim.model.meson_decays import KNOWN_PARENTS, Parent
 from dimusim.model.production import Production
 from dimusim.model.spectrum import Spectrum
 from dimusim.scenario import momentum, schema
 from dimusim.scenario.beam import Beam
 from dimusim.scenario.layers import Layer
 from dimusim.support import limits
-from dimusim.support.errors import InputError, located
+from dimusim.support.errors import InputError, choose, located
 
 _AMOUNTS = ("particles", "current", "luminosity", "atoms")
 _UNITS = {"current": "A", "time": "s", "energy_spread": "MeV", "energy_offset": "MeV"}
+_PARENT_KEYS = ("pdg_id", "mass", "recoil", "recoil_mass", "branching")
 _POSITRON = Species("positron", (ELECTRON_MASS_MEV, 0.0))  # a spectrum asks only for the mass
 
 
@@ -45,6 +49,9 @@ def parse_production(table: object, folder: Path) -> Production | None:
     if keys.positron_energy is not None:
         with located("production.positron_energy"):
             values["positron_energy"], resolved["positron_energy"] = _positrons(keys.positron_energy, folder)
+    if keys.parent is not None:
+        with located("production.parent"):
+            values["parent"], resolved["parent"] = _parents(keys.parent)
     production = Production(**values, resolved=resolved)
     _require_one_cause(production)
     return production
@@ -56,7 +63,7 @@ def _require_one_amount(given: Mapping[str, Any]) -> None:
         raise InputError(
             f"production: {' and '.join(amounts)} each say how much beam there is. Keep one of them."
         )
-    if not amounts:
+    if not amounts and given.get("process") != "decay":
         raise InputError(
             'production: the amount of beam is missing. Give particles = 1e18, current = "200 nA", '
             'luminosity = "0.8 /fb", or simply atoms = 1e4.'
@@ -116,11 +123,46 @@ def _positrons(value: object, folder: Path) -> tuple[Spectrum, Any]:
     return parsed.spectrum, parsed.resolved[1]
 
 
+def _parents(value: object) -> tuple[tuple[Parent, ...], Any]:
+    entries = list(value) if is_list(value) else [value]
+    if not 0 < len(entries) <= limits.PARENTS:
+        raise InputError(f"it names {len(entries)} parents. Name from 1 to {limits.PARENTS}.")
+    parents, resolved = zip(*map(_parent, entries), strict=True)
+    if len({abs(one.pdg_id) for one in parents}) < len(parents):
+        raise InputError("a parent stands twice. Keep one: its antiparticle decays too.")
+    return parents, list(resolved) if is_list(value) else resolved[0]
+
+
+def _parent(value: object) -> tuple[Parent, Any]:
+    if not isinstance(value, Mapping):
+        spelt = re.sub(r"(?i)[_ ]?prime|[\u2032\u2019]", "'", str(value))
+        try:
+            return KNOWN_PARENTS[name := choose(spelt, KNOWN_PARENTS, "parent")], name
+        except InputError as error:
+            raise InputError(f"{error} Or give {{ {', '.join(_PARENT_KEYS)} }}.") from None
+    keys = match_form(value, {"parent": Form(_PARENT_KEYS)})[1]
+    for key in _PARENT_KEYS:
+        with located(key):
+            if key == "branching":
+                keys[key] = require_range(parse_number(keys[key]), (1e-40, 1), "it")
+            elif "mass" in key:
+                keys[key] = keys[key] and require_range(
+                    units.parse_quantity(keys[key], units.MASS), (0, 1e7), "it", "MeV"
+                )
+            else:
+                keys[key] = parse_integer(keys[key], -limits.PARTICLE_CODE, limits.PARTICLE_CODE)
+    resolved = {key: f"{keys[key]:.15g} MeV" if "mass" in key else keys[key] for key in _PARENT_KEYS}
+    return Parent(*(keys[key] for key in _PARENT_KEYS)), resolved
+
+
 def _require_one_cause(production: Production) -> None:
     """Refuse keys that contradict each other, or that nothing would read."""
     given, is_resonance = production.resolved, production.process == "resonance"
     of_collider = [key for key in ("energy_spread", "energy_offset") if key in given]
     faults = {
+        'parent: missing. Add parent = "eta"': production.process == "decay" and not production.parent,
+        'parent: is for process = "decay". Add that, or remove it': production.parent
+        and production.process != "decay",
         "cross_section: the resonance has its own. Keep it, or the process": is_resonance
         and "cross_section" in given,
         "cross_section: atoms is the number made, so nothing reads it. Remove it, or give the beam": (
@@ -156,15 +198,45 @@ def with_process_defaults(beam: schema.BeamKeys, production: Production | None) 
     """The keys of [beam], with what the process says about those that are left out."""
     if production is None or production.process is None:
         return beam
-    if beam.atom != DIMUONIUM or beam.spin == "para":
+    is_ours = production.process == "resonance" or any(
+        one in KNOWN_PARENTS.values() for one in production.parent
+    )
+    if is_ours and (beam.atom != DIMUONIUM or beam.spin == "para"):
         raise InputError(
             "production.process: it makes ortho-dimuonium. Remove beam.atom and beam.spin, or give a "
             "cross_section."
         )
+    for parent in production.parent:
+        if parent.mass_mev <= parent.recoil_mass_mev + beam.atom.mass_mev:
+            raise InputError(
+                f"production.parent: {parent.mass_mev:g} MeV cannot make the recoil and the atom's "
+                f"{beam.atom.mass_mev:.6g} MeV. Check the masses."
+            )
+    if production.parent and (
+        isinstance(beam.particle, Mapping) or (is_list(beam.particle) and len(beam.particle) > 1)
+    ):
+        raise InputError(
+            "beam.particle: is the code that the decays give the atom. Give one, or leave it out."
+        )
     defaults: dict[str, Any] = {} if "initial" in beam.model_fields_set else {"initial": "nS"}
+    if beam.atom.has_spin_states and beam.spin != "para":
+        defaults |= _polarization(beam, production)
     if production.positron_energy is not None and all(getattr(beam, key) is None for key in momentum.KEYS):
         defaults["energy"] = f"{resonance.POSITRON_ENERGY_MEV:.15g} MeV"
     return beam.model_copy(update=defaults)
+
+
+def _polarization(beam: schema.BeamKeys, production: Production) -> dict[str, Any]:
+    """The keys for it that the beam leaves to the process."""
+    kinds = {one.polarization for one in production.parent} or {"transverse"}
+    if len(kinds) > 1 and beam.polarization is None:
+        raise InputError(
+            "production.parent: these polarise the atom differently. Propagate each kind by itself."
+        )
+    # The beams of a collider cross at a large angle, and so meet across the flight in the atom's frame.
+    axis = "parent" if production.parent else [1, 0, 0] if production.luminosity else "flight"
+    own = {"polarization": kinds.pop(), "polarization_axis": axis}
+    return {key: value for key, value in own.items() if getattr(beam, key) is None}
 
 
 def with_target(beam: Beam, written: object, production: Production | None, layers: Sequence[Layer]) -> Beam:

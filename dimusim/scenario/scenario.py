@@ -19,6 +19,7 @@ from dimusim.matter.screening_input import ScreeningChoice, parse_screening
 from dimusim.model.births import BirthRates
 from dimusim.model.detector import Detector
 from dimusim.model.keys import Selection, counted_key, find_signal, select
+from dimusim.model.meson_decays import Parent
 from dimusim.model.outcomes import Channels
 from dimusim.model.production import Production
 from dimusim.model.resonance import area_pb_mev
@@ -134,12 +135,23 @@ class Scenario:
         has_field_in_matter = any(
             one.has_unused_field or (one.field and not one.is_vacuum) for one in self.layers
         )
-        return not self.beam.has_momentum or self.detector is not None or has_width or has_field_in_matter
+        return (
+            not self.beam.has_momentum
+            or self.detector is not None
+            or bool(self.parents)
+            or has_width
+            or has_field_in_matter
+        )
 
     @cached_property
     def materials(self) -> list[Material]:
         """Each once, without vacuum."""
         return list(dict.fromkeys(layer.material for layer in self.layers if not layer.is_vacuum))
+
+    @property
+    def parents(self) -> tuple[Parent, ...]:
+        """Those that decay to the atom in an input's events."""
+        return () if self.production is None else self.production.parent
 
     def select(self, key: object) -> Selection:
         """What a key sums. Raises an InputError if the scenario has no such key."""
@@ -306,7 +318,11 @@ def parse_scenario(
     read_beam = partial(
         parse_beam, materials=[one.material for one in layers], n_max=physics.n_max, folder=folder
     )
-    if not (parsed_beam := read_beam(beam)).has_momentum and needs_momentum:
+    if (
+        not (parsed_beam := read_beam(beam)).has_momentum
+        and needs_momentum
+        and not (production and production.parent)
+    ):
         raise InputError(
             'beam: the momentum is missing. Give momentum = "788 MeV", or one of '
             f"{', '.join(momentum.KEYS[1:])}. For atoms from a file of events, use `dimusim propagate`."
@@ -358,6 +374,11 @@ def _require_beam_stack(detector: Detector | None, layers: Sequence[Layer]) -> N
 
 def require_own_rate(scenario: Scenario) -> None:
     """Refuse a production that leans on a file of events, where there is none."""
+    if scenario.parents:
+        raise InputError(
+            'production.process: "decay" needs events that hold the parents. Give them to `dimusim '
+            "propagate`."
+        )
     if scenario.production is not None and scenario.produced is None:
         raise InputError(
             'production: what makes the atoms is missing. Add cross_section = "0.85 pb" or process = '

@@ -156,6 +156,7 @@ class RootKeys(Section):
     uncertainty: Any = {}
     production: Any = None
     signal: Any = {}
+    products: Any = {}
 
 
 class BeamKeys(Section):
@@ -170,6 +171,8 @@ class BeamKeys(Section):
     lifetime: Any = None
     level_shifts: Any = "computed"
     produced_in: Any = None
+    polarization: Any = None
+    polarization_axis: Any = None
     angle: Annotated[float, PlainValidator(_ANGLE)] = 0.0
     particle: Any = None
 
@@ -260,6 +263,11 @@ class EventsKeys(Section):
     layout: Annotated[str | None, _optional(_one_of("layout", "daughters", "primaries"))] = None
 
 
+class ProductsKeys(Section):
+    photons: Annotated[bool, PlainValidator(parse_switch)] = False
+    scattering: Annotated[bool, PlainValidator(parse_switch)] = False
+
+
 class ProductionKeys(Section):
     atoms: Annotated[float | None, _amount(None)] = None
     particles: Any = None
@@ -267,7 +275,8 @@ class ProductionKeys(Section):
     luminosity: Any = None
     time: Annotated[float | None, _amount(RUNNING_TIME)] = None
     cross_section: Any = None
-    process: Annotated[str | None, _optional(_one_of("process", "resonance"))] = None
+    process: Annotated[str | None, _optional(_one_of("process", "resonance", "decay"))] = None
+    parent: Any = None
     positron_energy: Any = None
     energy_spread: Annotated[float | None, _optional(_quantity(ENERGY, (1e-6, 1e3)))] = None
     energy_offset: Annotated[float | None, _optional(_quantity(ENERGY, (-1e2, 1e4)))] = None
@@ -292,6 +301,7 @@ _HOMES: dict[str, type[Section]] = {
     "[geometry]": GeometryKeys,
     "[events]": EventsKeys,
     "[production]": ProductionKeys,
+    "[products]": ProductsKeys,
 }
 _EXAMPLES = {
     "name": 'name = "pipe"',

@@ -13,7 +13,7 @@ import numpy as np
 from dimusim.events.io import tables
 from dimusim.events.io.columns import find_columns
 from dimusim.events.io.compression import ENCODING, TextFile
-from dimusim.events.io.source import DamageError, EventBlock, EventCounts, ReadOptions
+from dimusim.events.io.source import DamageError, EventCounts, InputBlock, ReadOptions
 from dimusim.events.io.text_events import quoted, refusal
 from dimusim.inputs.tables import (
     NumberReader,
@@ -70,7 +70,7 @@ class CsvFile:
     def share_read(self) -> float:
         return self._file.share_read()
 
-    def blocks(self) -> Iterator[EventBlock]:
+    def blocks(self) -> Iterator[InputBlock]:
         before, rows = 0, dict[int, str]()  # whole lines; and the rows in hand, by line
         event_column = self._layout.found.get("event", ("",))[0]
         try:

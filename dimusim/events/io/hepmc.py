@@ -8,7 +8,7 @@ from dimusim.events.io import hepmc2, weights
 from dimusim.events.io.compression import TextFile
 from dimusim.events.io.hepmc3 import Hepmc3Event
 from dimusim.events.io.hepmc3_record import escaped, unescaped
-from dimusim.events.io.source import DamageError, EventBlock, EventCounts, Header, ReadOptions
+from dimusim.events.io.source import DamageError, EventCounts, Header, InputBlock, ReadOptions
 from dimusim.events.io.text_events import TextBlock, event_name, quoted, refusal
 from dimusim.support.errors import InputError, located
 
@@ -25,7 +25,11 @@ class HepmcFile:
     """HepMC3, or HepMC2, which is translated to it."""
 
     def __init__(self, file: TextFile, selection: ReadOptions, version: int) -> None:
-        self._file, self._codes, self._version = file, frozenset(selection.codes), version
+        self._file, self._codes, self._version = (
+            file,
+            frozenset(() if selection.has_parents else selection.codes),
+            version,
+        )
         self.counts, self.trailer, self.understood = EventCounts(), "", f"HepMC{version}"
         self.header, self._run_lines = Header("hepmc3", ""), list[str]()
         self._names_line = ""
@@ -43,7 +47,7 @@ class HepmcFile:
     def share_read(self) -> float:
         return self._file.share_read()
 
-    def blocks(self) -> Iterator[EventBlock]:
+    def blocks(self) -> Iterator[InputBlock]:
         for texts in self._event_texts():
             events = self._parsed(texts)
             stated = (event.cross_section_pb() for event in reversed(events))

@@ -1,5 +1,6 @@
 """One HepMC3 event on its way through: its atoms are found, and its text is edited to hold their products."""
 
+import math
 import re
 from collections.abc import Collection, Sequence
 from itertools import chain, repeat
@@ -15,9 +16,11 @@ from dimusim.events.io.source import (
     AtomText,
     DamageError,
     Header,
+    descendants,
+    is_copied,
     last_copies,
 )
-from dimusim.events.io.text_events import REAL, real, reals
+from dimusim.events.io.text_events import REAL, mother_of, real, reals
 from dimusim.events.io.weights import is_weight
 
 CARRIER_MARK = "dimusim_carrier"  # the attribute of one that leads to an atom's products
@@ -61,12 +64,56 @@ class Hepmc3Event:
     def weights(self) -> list[float]:
         return [real(text) for text in self.weight_texts]
 
+    def _record(self) -> Hepmc3Record:
+        """Its text's first line still counts the decays that were taken out."""
+        _, line_end, rest = self._text.partition("\n")
+        first = f"E {self.number} {self._vertices} {self._particles}{self._position_text}"
+        return Hepmc3Record(first + line_end + rest, is_checked=True)
+
     def moved_to(self, z_um: float) -> "Hepmc3Event":
-        record = Hepmc3Record(self._text, is_checked=True)
+        record = self._record()
         beams = (end for particle, end in sorted(record.end_vertex.items()) if not record.origins[particle])
         shift = z_um / record.um_per_unit - record.position(next(beams, 0))[2]
         (graph := Graph.of(record)).move([0, 0, shift, shift])
         return Hepmc3Event(graph.text(), {atom[0] for atom in self.atoms}, self._header, is_checked=True)  # type: ignore[misc]
+
+    def mothers_mev(self) -> list[Sequence[float]]:
+        record = self._record()
+        mothers = [mother_of(atom, record.code, record.mothers) for atom in self._ids]
+        numbers = [reals(record.rows[one - 1][3]) if one else [math.nan] * 5 for one in mothers]
+        return [[record.mev_per_unit * one[i] for i in (0, 1, 2, 4)] for one in numbers]
+
+    def parents(self, codes: Collection[int]) -> dict[int, tuple[float, ...]]:
+        record, found = self._record(), {}
+        for particle, code in enumerate(record.codes(), 1):
+            if (
+                code in codes
+                and _flies(record, particle)
+                and not is_copied(particle, record.code, record.children)
+            ):
+                start, end = (
+                    _atom(record, particle),
+                    record.position(record.end_vertex.get(particle, record.origins[particle])),
+                )
+                found[particle] = (*start[:6], *end, *start[10:])
+        return found
+
+    def with_decay(self, parent: int, products: Sequence[tuple[int, str]]) -> "Hepmc3Event":
+        record = self._record()
+        position = record.position(record.end_vertex.get(parent, record.origins[parent]))
+        removed = descendants(record.children(parent), record.children)
+        text, (parent,), particles, vertices = _without_decays(record, [parent], removed)
+        text = re.sub(
+            rf"(\nP {parent} [^\n]* )\S+ *(?=\n|$)",
+            rf"\g<1>{DECAYED}",
+            text.partition("\n")[1] + text.partition("\n")[2],
+            count=1,
+        )
+        text += f"\nV {-vertices - 1} 0 [{parent}] @ {' '.join(map(repr, position))}"
+        for number, (code, numbers) in enumerate(products, particles + 1):
+            text += f"\nP {number} {-vertices - 1} {code} {numbers} {FINAL}"
+        first = f"E {self.number} {vertices + 1} {particles + len(products)}{self._position_text}"
+        return Hepmc3Event(first + text, {products[0][0]}, self._header, is_checked=True)
 
     def remnant(self) -> str:
         return ""

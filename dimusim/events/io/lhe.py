@@ -12,9 +12,9 @@ from dimusim.events.io.compression import TextFile
 from dimusim.events.io.lhe_event import LheEvent, weight_name, with_scaled_weights
 from dimusim.events.io.source import (
     DamageError,
-    EventBlock,
     EventCounts,
     Header,
+    InputBlock,
     ReadOptions,
 )
 from dimusim.events.io.text_events import REAL, TextBlock, event_name, quoted, real, reals, refusal
@@ -36,7 +36,7 @@ _IN_PB = (1, 4)  # the strategies under which the mean weight is the cross secti
 
 class LheFile:
     def __init__(self, file: TextFile, selection: ReadOptions) -> None:
-        self._file, self._codes = file, frozenset(selection.codes)
+        self._file, self._codes = file, frozenset(() if selection.has_parents else selection.codes)
         self.counts, self.trailer, self._header_text = EventCounts(), "", ""
         self.header = Header("lhe", "")
         with closing(self._events(at_most=1)) as pieces:
@@ -56,7 +56,7 @@ class LheFile:
     def share_read(self) -> float:
         return self._file.share_read()
 
-    def blocks(self) -> Iterator[EventBlock]:
+    def blocks(self) -> Iterator[InputBlock]:
         for events in self._events():
             self._note_new_weights(events)
             yield TextBlock(events, self.header, self.counts)

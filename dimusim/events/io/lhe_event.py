@@ -8,6 +8,7 @@ LDMX's custom, a comment "#vertex x y z" places the collision.
 """
 
 import math
+import operator
 import re
 from collections.abc import Collection, Sequence
 from itertools import zip_longest
@@ -24,9 +25,11 @@ from dimusim.events.io.source import (
     DamageError,
     Header,
     VertexText,
+    descendants,
+    is_copied,
     last_copies,
 )
-from dimusim.events.io.text_events import INTEGER, REAL, quoted, real, reals
+from dimusim.events.io.text_events import INTEGER, REAL, mother_of, quoted, real, reals
 from dimusim.events.io.weights import is_weight
 
 CODE, STATUS, FIRST_MOTHER, LAST_MOTHER, COLOUR, ANTICOLOUR = range(6)
@@ -152,7 +155,7 @@ def _collision_mm(rest: str) -> list[float]:
 class LheEvent(LheRecord):
     def __init__(self, opening: str, body: str, number: int, codes: Collection[int], header: Header) -> None:
         super().__init__(opening, body)
-        self.number, self._names = number, header.weight_names
+        self.number, self._names, self._header = number, header.weight_names, header
         self.weight = self.stated_weight = real(self.first_line.split()[2])
         if header.nominal and math.isnan(weight := self.weights()[header.nominal]):
             raise DamageError(
@@ -179,6 +182,43 @@ class LheEvent(LheRecord):
         self.atoms = [self._atom(particle) for particle in self._ids]
         return self
 
+    def mothers_mev(self) -> list[Sequence[float]]:
+        mothers = [mother_of(atom, self.code, self.mothers) for atom in self._ids]
+        return [
+            [MEV_PER_GEV * real(self.rows[one - 1][i]) if one else math.nan for i in (PX, PY, PZ, MASS)]
+            for one in mothers
+        ]
+
+    def parents(self, codes: Collection[int]) -> dict[int, tuple[float, ...]]:
+        found = {}
+        for particle, row in enumerate(self.rows, 1):
+            if (
+                int(row[CODE]) in codes
+                and int(row[STATUS]) in (FINAL, DECAYED)
+                and not is_copied(particle, self.code, self.children)
+            ):
+                start = self._atom(particle)
+                found[particle] = (
+                    *start[:6],
+                    *map(operator.add, start[6:10], self.flight_mm(particle)),
+                    *start[10:],
+                )
+        return found
+
+    def with_decay(self, parent: int, products: Sequence[tuple[int, str]]) -> "LheEvent":
+        lines = list(self.lines)
+        parent = self._renumber(lines, descendants(self.children(parent), self.children))[parent]
+        code, _, *rest = lines[parent - 1].split()
+        lines[parent - 1] = "\n " + " ".join([code, str(DECAYED), *rest])
+        lines += [
+            f"\n {code} {FINAL} {parent} {parent} 0 0 {numbers} 0. {UNKNOWN_SPIN}."
+            for code, numbers in products
+        ]
+        body = f"\n {len(lines)} {self.first_line.split(None, 1)[1]}{''.join(lines)}{self.rest}"
+        return LheEvent(
+            self.opening.replace(self.remnant(), ""), body, self.number, {products[0][0]}, self._header
+        )
+
     def remnant(self) -> str:
         return "".join(f"\n{tag}" for tag in _GROUP_TAGS.findall(re.sub(r"(?s)<!--.*?-->", "", self.opening)))
 
@@ -188,7 +228,7 @@ class LheEvent(LheRecord):
 
     def rewritten(self, flown: Sequence[AtomText], factor: float) -> str:
         first_line, lines, rest = self.first_line, list(self.lines), self.rest
-        new = range(len(lines) + 1) if not self._removed else self._renumber(lines)
+        new = range(len(lines) + 1) if not self._removed else self._renumber(lines, self._removed)
         comments = ""
         for particle, atom_text in zip(self._ids, flown, strict=True):
             row, atom = list(self.rows[particle - 1]), new[particle]
@@ -225,15 +265,15 @@ class LheEvent(LheRecord):
                 lines.append(carrier_line(reals(vertex.carrier), flight))
                 _add_vertices(lines, len(lines), [vertex])
 
-    def _renumber(self, lines: list[str]) -> list[int]:
+    def _renumber(self, lines: list[str], removed: set[int]) -> list[int]:
         """Take the generator's decays out of `lines`, and give each particle's new number."""
         new = [0]
         for particle in range(1, len(lines) + 1):
-            new.append(new[-1] + (particle not in self._removed))
+            new.append(new[-1] + (particle not in removed))
         for particle, row in reversed(list(enumerate(self.rows, 1))):
             self.mothers(particle)  # refuses one that is out of range
             mothers = [str(new[int(mother)]) for mother in row[FIRST_MOTHER:COLOUR]]
-            if particle in self._removed:
+            if particle in removed:
                 del lines[particle - 1]
             elif mothers != row[FIRST_MOTHER:COLOUR]:
                 lines[particle - 1] = "\n " + " ".join([*row[:FIRST_MOTHER], *mothers, *row[COLOUR:]])

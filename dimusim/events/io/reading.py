@@ -72,6 +72,10 @@ def no_atoms(counts: EventCounts, selection: ReadOptions) -> InputError:
     has = f"It has the codes {listed}" + f", and {more} others" * bool(more)
     if not selection.codes:
         return InputError(f"beam.particle is missing, which tells the atoms from the rest. {has}. Name one.")
+    if selection.has_parents:
+        return InputError(
+            f"holds no parent with the code {selection.codes[0]}. {has}. Check production.parent."
+        )
     wanted = " or ".join(map(str, selection.codes))
     return InputError(
         f"holds no outgoing particle with the code {wanted}. {has}. Set beam.particle to the atoms'."

@@ -10,7 +10,7 @@ import numpy as np
 from dimusim.events.io import tables
 from dimusim.events.io.columns import find_columns
 from dimusim.events.io.other_formats import other_format
-from dimusim.events.io.source import EventBlock, EventCounts, ReadOptions
+from dimusim.events.io.source import EventCounts, InputBlock, ReadOptions
 from dimusim.inputs.headings import plain_names
 from dimusim.results.propagation import Columns, flat_columns
 from dimusim.support.arrays import Floats, Ints
@@ -44,7 +44,7 @@ class RootFile:
     def share_read(self) -> float:
         return self._entries_read / max(self._entries, 1)
 
-    def blocks(self) -> Iterator[EventBlock]:
+    def blocks(self) -> Iterator[InputBlock]:
         others = self._layout.others if len(self._layout.others) <= _MOST_PASSED_ON else ()
         headings = list(dict.fromkeys([*(name for name, _ in self._layout.found.values()), *others]))
         step = 1024  # until the length of the entries' lists is known

@@ -41,6 +41,7 @@ class Incoming:
     mass_mev: Floats | None  # as the input states it, if it does
     event: Ints  # the number of the atom's event
     start_time_um: Floats  # c t
+    parent_mev: Floats | None = None  # [atom, 4]: px, py, pz and the mass of its mother, if they are needed
 
     def __len__(self) -> int:
         return len(self.pdg_id)
@@ -106,6 +107,7 @@ class EventWeights(NamedTuple):
     nominal: Floats
     stated: Floats  # those that go with the file's cross section. They differ only if events.weight chooses
     atoms: Ints  # in each
+    branching: Floats | None = None  # of each atom, if it has a copy of its event to itself
 
 
 @dataclass
@@ -121,6 +123,8 @@ class EventCounts:
     mass_offset_mev: float = 0.0  # of the stated mass that is farthest from the true one
     codes: Counter[int] = field(default_factory=Counter)  # of all particles; counted until the first atom
     lost_atoms: int = 0  # that the geometry could not follow
+    aligned_decays: int = 0
+    depolarized_decays: int = 0  # of those, after a photon
     breakups: int = 0
     far_breakups: int = 0  # absurdly far along layers that have no end
     large_numbers: int = 0  # events whose number HepMC3's library cannot hold
@@ -136,7 +140,9 @@ class EventCounts:
     def add_weights(self, events: EventWeights, shares: Floats | None) -> None:
         """Sum a block's. `shares` are those of its atoms for `keep`; None if all events are kept whole."""
         kept = events.stated
-        if shares is not None:
+        if events.branching is not None:
+            kept = np.repeat(kept, events.atoms) * events.branching * (1 if shares is None else shares)
+        elif shares is not None:
             has_atoms = events.atoms > 0
             first_atoms = (np.cumsum(events.atoms) - events.atoms)[has_atoms]
             kept = kept[has_atoms] * np.multiply.reduceat(shares, first_atoms)
@@ -156,9 +162,6 @@ class EventBlock(Protocol):
     def place(self, row: int) -> str:
         """Where an atom stands in the input, for a message."""
 
-    def move_to(self, z_um: Floats) -> None:
-        """Move each event along z, and on in time with the beam, so that its collision lies there."""
-
     def columns(self) -> Columns:
         """The input's further numbers for each atom, such as other weights."""
 
@@ -169,6 +172,16 @@ class EventBlock(Protocol):
         """
 
 
+class InputBlock(EventBlock, Protocol):
+    """A block as a reader gives it, which the scenario's production may still change."""
+
+    def move_to(self, z_um: Floats) -> None:
+        """Move each event along z, and on in time with the beam, so that its collision lies there."""
+
+    def mothers_mev(self) -> Floats:
+        """As `Incoming.parent_mev`; NaN for an atom without a mother."""
+
+
 class EventSource(Protocol):
     """One input. Making it reads only the start, so that a bad file is refused before any long work."""
 
@@ -177,7 +190,7 @@ class EventSource(Protocol):
     trailer: str  # what follows the last event; known once the blocks are exhausted
     understood: str  # the format, and how a table's columns were read
 
-    def blocks(self) -> Iterator[EventBlock]: ...
+    def blocks(self) -> Iterator[InputBlock]: ...
 
     def share_read(self) -> float:
         """From 0 to 1, for the progress bar."""
@@ -195,6 +208,7 @@ class ReadOptions:
     time_unit: str | None = None
     decimal: str | None = None  # the mark in a text table
     weight: str | None = None  # the nominal one's name
+    has_parents: bool = False  # whether the codes are those of parents, which decay to the atom
 
 
 def last_copies(
@@ -213,16 +227,22 @@ def last_copies(
         elif all(code(daughter) != code(candidate) for daughter in daughters):
             atoms.append(candidate)
             decayed.add(candidate)
-            if candidate in (descendants := _descendants(daughters, children)):
+            if candidate in (own := descendants(daughters, children)):
                 raise DamageError("an atom descends from itself")
-            removed |= descendants
+            removed |= own
 
     if removed:
         atoms = [atom for atom in atoms if atom not in removed]
     return atoms, removed, len(decayed - removed)
 
 
-def _descendants(daughters: Iterable[int], children: Callable[[int], Sequence[int]]) -> set[int]:
+def is_copied(particle: int, code: Callable[[int], int], children: Callable[[int], Sequence[int]]) -> bool:
+    """Whether the generator lists it again: after a recoil, or as its antiparticle after mixing."""
+    daughters = [code(one) for one in children(particle)]
+    return code(particle) in daughters or daughters == [-code(particle)]
+
+
+def descendants(daughters: Iterable[int], children: Callable[[int], Sequence[int]]) -> set[int]:
     found, waiting = set[int](), list(daughters)
     while waiting:
         if (particle := waiting.pop()) not in found:

@@ -1,9 +1,10 @@
 """Tables with a row for each particle: what arrays, CSV and ROOT share."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from dimusim.events.io.columns import CARTESIAN, NONE, VERTEX, ColumnMap
 from dimusim.events.io.compression import ENCODING
-from dimusim.events.io.hepmc3 import flight_lines
+from dimusim.events.io.hepmc3 import Hepmc3Event, flight_lines
 from dimusim.events.io.hepmc3_record import escaped
 from dimusim.events.io.source import (
     BEAM,
@@ -24,12 +25,12 @@ from dimusim.events.io.source import (
     MEV_PER_GEV,
     UM_PER_MM,
     AtomText,
-    EventBlock,
     EventCounts,
     EventUnits,
     EventWeights,
     Header,
     Incoming,
+    InputBlock,
     ReadOptions,
 )
 from dimusim.events.io.text_events import as_lines
@@ -63,6 +64,37 @@ class TableBlock:
     def columns(self) -> Columns:
         return self._others
 
+    def mothers_mev(self) -> Floats:
+        return np.full((len(self.atoms), 4), np.nan)
+
+    def with_parents(self, codes: Collection[int]) -> "TableBlock":
+        """Its rows have been chosen by these codes already."""
+        self._event_counts.events_with_several_atoms = 0
+        return self
+
+    def parent_event(self, row: int, mass_mev: float) -> tuple[Hepmc3Event, int]:
+        """A parent as an event of its own, and its number there."""
+        one = self.atoms.part(slice(row, row + 1))
+        energy = math.hypot(*one.momentum_mev[0], mass_mev)
+        (numbers,) = as_lines(np.append(one.momentum_mev, [energy, mass_mev])[None] / MEV_PER_GEV)
+        (start,) = as_lines(np.append(one.start_um, one.start_time_um)[None] / UM_PER_MM)
+        head = f"E {one.event[0]} 1 2\nU GEV MM\nW {float(one.weight[0])!r}{_encoded(self._attributes[row])}"
+        body = f"\nP 1 0 {CARRIER} {numbers} {BEAM}\nV -1 0 [1] @ {start}"
+        body += f"\nP 2 -1 {one.pdg_id[0]} {numbers} {FINAL}"
+        return Hepmc3Event(head + body, (), HEADER, is_checked=True), 2
+
+    @cached_property
+    def _attributes(self) -> list[str]:
+        """The lines for each atom's further columns."""
+        attributes = [""] * len(self.atoms)
+        for name, values in self._others.items():
+            lines = (
+                f"\nA 0 {name} {escaped(printable(str(one)))}" * bool(str(one).strip())
+                for one in values.tolist()
+            )
+            attributes = [before + line for before, line in zip(attributes, lines, strict=True)]
+        return attributes
+
     def move_to(self, z_um: Floats) -> None:
         """A table knows no collision but the start of each event's first atom."""
         counts, start_um = self.weights.atoms, self.atoms.start_um.copy()
@@ -73,18 +105,11 @@ class TableBlock:
 
     def rewritten(self, flown: Sequence[AtomText], only_with_atoms: bool) -> list[tuple[int, str]]:
         atoms = self.atoms
-        attributes = [""] * len(atoms)
-        for name, values in self._others.items():
-            lines = (
-                f"\nA 0 {name} {escaped(printable(str(one)))}" * bool(str(one).strip())
-                for one in values.tolist()
-            )
-            attributes = [before + line for before, line in zip(attributes, lines, strict=True)]
         starts = (
             np.column_stack([atoms.start_um, atoms.start_time_um]) / UM_PER_MM + 0.0
         )  # turns -0.0 into 0.0
         columns = (
-            attributes,
+            self._attributes,
             atoms.pdg_id.tolist(),
             as_lines(atoms.momentum_mev / MEV_PER_GEV),
             as_lines(starts),
@@ -124,8 +149,11 @@ def _event(number: int, weight: float, rows: Sequence[tuple[AtomText, str, int, 
         attributes += others if len(rows) == 1 else others.replace("\nA 0 ", f"\nA {particles} ")
         own_attributes, flight, vertices, particles = flight_lines(particles, atom_text, vertices, particles)
         attributes, lines = attributes + own_attributes, lines + flight
-    attributes = attributes if attributes.isascii() else attributes.encode(errors="replace").decode(ENCODING)
-    return f"E {number} {vertices} {particles}\nU GEV MM\nW {weight!r}{attributes}{lines}\n"
+    return f"E {number} {vertices} {particles}\nU GEV MM\nW {weight!r}{_encoded(attributes)}{lines}\n"
+
+
+def _encoded(text: str) -> str:
+    return text if text.isascii() else text.encode(errors="replace").decode(ENCODING)
 
 
 def table_block(
@@ -215,7 +243,7 @@ def _has_atoms_code(
             if is_code.any() and not is_code.all() and not is_a_count:
                 break
     else:
-        if len(selection.codes) > 1:
+        if len(set(map(abs, selection.codes)) if selection.has_parents else selection.codes) > 1:
             raise InputError(
                 "has no column pdg_id to tell the codes of beam.particle apart. Add it, or name one code."
             )
@@ -311,7 +339,7 @@ class Arrays:
     def share_read(self) -> float:
         return self._rows_read / self._count
 
-    def blocks(self) -> Iterator[EventBlock]:
+    def blocks(self) -> Iterator[InputBlock]:
         found = {name: (name, 1.0) for name in self._table}
         if "start_time_ns" in found:
             found["time"] = found.pop("start_time_ns")[0], LIGHT_UM_PER_NS

@@ -5,7 +5,8 @@ The text of all that dimusim does not change is copied, so that no digit, commen
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Protocol
 
@@ -47,7 +48,16 @@ class TextEvent(Protocol):
         """Those that the header names, in its order; NaN for one that the event lacks."""
 
     def moved_to(self, z_um: float) -> "TextEvent":
-        """See `EventBlock.move_to`."""
+        """See `InputBlock.move_to`."""
+
+    def mothers_mev(self) -> list[Sequence[float]]:
+        """See `InputBlock.mothers_mev`."""
+
+    def parents(self, codes: Collection[int]) -> dict[int, tuple[float, ...]]:
+        """The last copies of the particles with these codes, by number. As in `atoms`, but at their decay."""
+
+    def with_decay(self, parent: int, products: Sequence[tuple[int, str]]) -> "TextEvent":
+        """A copy in which a parent decays to these (code, px py pz E mass). The first is its one atom."""
 
     def remnant(self) -> str:
         """What must stay in the file if the event is left out."""
@@ -69,10 +79,10 @@ class TextBlock:
         if counts.events == counts.events_without_atoms:
             counts.codes.update(code for event in events for code in event.codes())
 
-    def _gather(self, events: Sequence[TextEvent]) -> None:
-        self._events = events
-        self._counts = np.array([len(event.atoms) for event in events], dtype=np.int64)
-        rows = np.array([atom for event in events for atom in event.atoms], dtype=float).reshape(-1, 12)
+    def _gather(self, events: Sequence[TextEvent], atoms: Sequence[Sequence[tuple[float, ...]]] = ()) -> None:
+        self._events, atoms = events, atoms or [event.atoms for event in events]
+        self._counts = np.array([len(own) for own in atoms], dtype=np.int64)
+        rows = np.array([atom for own in atoms for atom in own], dtype=float).reshape(-1, 12)
         code, momentum, energy, mass, start, time, mev, um = np.split(rows, [1, 4, 5, 6, 9, 10, 11], axis=1)
         with np.errstate(all="ignore"):  # what is not finite is refused later, with its event
             implied_mass = np.sqrt(np.maximum(energy**2 - (momentum**2).sum(axis=1, keepdims=True), 0))
@@ -88,6 +98,23 @@ class TextBlock:
                 event=np.repeat(np.array([event.number for event in events], dtype=np.int64), self._counts),
                 start_time_um=(time * um).ravel(),
             )
+
+    def mothers_mev(self) -> Floats:
+        return np.reshape([one for event in self._events for one in event.mothers_mev()], (-1, 4))
+
+    def with_parents(self, codes: Collection[int]) -> "TextBlock":
+        """Take the particles with these codes in the place of its atoms, for `parent_event` alone."""
+        found = [event.parents(codes) for event in self._events]
+        self._parents = [
+            (event, number) for event, own in zip(self._events, found, strict=True) for number in own
+        ]
+        self._gather(self._events, [list(own.values()) for own in found])
+        self._event_counts.events_without_atoms -= int(np.sum(self._counts > 0))
+        return self
+
+    def parent_event(self, row: int, mass_mev: float) -> tuple[TextEvent, int]:
+        """The event of a parent, and its number there."""
+        return self._parents[row]
 
     def move_to(self, z_um: Floats) -> None:
         self._gather([event.moved_to(z) for event, z in zip(self._events, z_um.tolist(), strict=True)])
@@ -105,8 +132,8 @@ class TextBlock:
         if len(names) < 2:
             return {}
         padding = [math.nan] * len(names)
-        rows = [(event.weights() + padding)[: len(names)] for event in self._events for _ in event.atoms]
-        weights = np.array(rows, dtype=float).reshape(-1, len(names))
+        rows = [(event.weights() + padding)[: len(names)] for event in compress(self._events, self._counts)]
+        weights = np.repeat(np.reshape(rows, (-1, len(names))), self._counts[self._counts > 0], axis=0)
         labels = distinct_names([f"weight_{as_unicode(name)}" for name in names])
         return {label: weights[:, i] for i, label in enumerate(labels) if i != nominal}
 
@@ -123,6 +150,15 @@ class TextBlock:
             elif remnant := event.remnant():
                 texts.append((LEFT_OUT, remnant))
         return texts
+
+
+def mother_of(atom: int, code: Callable[[int], int], mothers: Callable[[int], Sequence[int]]) -> int | None:
+    """The first ancestor that is no earlier copy of the atom."""
+    particle, passed = atom, set()
+    while code(particle) == code(atom) and particle not in passed and (own := mothers(particle)):
+        passed.add(particle)
+        particle = own[0]
+    return None if code(particle) == code(atom) else particle
 
 
 def event_name(position: int, number: int | None = None) -> str:

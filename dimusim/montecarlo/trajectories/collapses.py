@@ -41,6 +41,7 @@ from dimusim.montecarlo.trajectories.state import (
     squared,
 )
 from dimusim.support.arrays import Complexes, Floats, Ints
+from dimusim.support.hashing import mix, uniform
 
 # Populations are counted by measuring a copy of the state vector. The atom flies on undisturbed.
 #
@@ -156,6 +157,8 @@ def collapse(
     if fields is not None:
         is_shell = atom.end_block - atom.first_block > 1
     was_one_state = is_one_state(atom)
+    if process == 0 and not was_one_state:
+        count_in(atom, _emitting_state(atom, tables, block, size, rank), np.int64(MEASUREMENT), jumps)
     if is_shell or SIZE[target] > 1:
         k, rate = _choose_operator(
             atom, tables.operators, tables.elements[process], block, size, target, rest
@@ -170,6 +173,24 @@ def collapse(
         # Any state of the right shell will do: it is measured before it is counted.
         count_in(atom, np.int64(STATE_AT[FIRST_SLOT[target]]), COLLISION if process else DECAY, jumps)
     return True
+
+
+@inlined
+def _emitting_state(atom: Atom, tables: CollapseTables, block: Any, size: Any, rank: Any) -> Any:
+    """One of a block, by its share of a radiative channel: its l and m give the photon's pattern.
+
+    It takes no number from the atom's stream, so that asking changes no history.
+    """
+    first, channel = (
+        np.int64(FIRST_SLOT[block]),
+        tables.targets.shape[2] * np.int64(FIRST_PAIR[block]) + rank * size * size,
+    )
+    total, slot = 0.0, first
+    for i in range(size):
+        share = squared(atom.psi[first + i]) * tables.rates[0, channel + i * (size + 1)]
+        total += share
+        slot = first + i if uniform(mix(~atom.stream + np.uint64(i))) * total < share else slot
+    return np.int64(STATE_AT[slot])
 
 
 @inlined
