@@ -1,5 +1,6 @@
 """Meson decays, polarisation, X-rays and scattering, each against its closed form."""
 
+import pylhe
 import numpy as np
 import pyhepmc
 import pytest
@@ -142,10 +143,12 @@ def test_photons_match_the_yields_and_change_nothing_else(coherence):
 def test_event_files_hold_the_photons(ending, layout, tmp_path):
     scenario = foil("vacuum", "10 mm", initial="3D", n_max=3, atoms=500) | {"products": {"photons": True}}
     out = dimusim.propagate(scenario, None, tmp_path / f"e.{ending}", overrides={"events.layout": layout})
-    with pyhepmc.open(tmp_path / f"e.{ending}") as file:
-        energies = [
-            one.momentum.e for event in file for one in event.particles if (one.pid, one.status) == (22, 1)
-        ]
+    if ending == "lhe":  # HepMC3's reader would take the first two particles for beams
+        events = pylhe.LHEFile.fromfile(tmp_path / "e.lhe").events
+        energies = [one.e for event in events for one in event.particles if (one.id, one.status) == (22, 1)]
+    else:
+        with pyhepmc.open(tmp_path / f"e.{ending}") as file:
+            energies = [one.momentum.e for event in file for one in event.particles if (one.pid, one.status) == (22, 1)]
     assert len(energies) > 5
     assert_close(
         sorted(energies),

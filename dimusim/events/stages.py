@@ -1,5 +1,6 @@
 """What a scenario may add to the flown atoms: their spins, their X-rays, and their products' scattering."""
 
+from typing import Any
 from collections.abc import Sequence
 
 import numpy as np
@@ -67,7 +68,7 @@ def with_xrays(
     vertices = Vertices._make(np.insert(old, atom, new, axis=0) for old, new in zip(ends, own, strict=True))
     particles, ahead = record.particles, np.searchsorted(record.particles.vertex, atom)
     end_vertex = ends.atom + np.searchsorted(atom, ends.atom, side="right")
-    emitted = atom + np.arange(len(atom)), PHOTON, four_momentum, 0.0
+    emitted: tuple[Any, ...] = atom + np.arange(len(atom)), PHOTON, four_momentum, 0.0
     columns = zip((end_vertex[particles.vertex], *particles[1:4]), emitted, strict=True)
     joined = [np.insert(old, ahead, new, axis=0) for old, new in columns]
     more = {"xray_kev": np.insert(np.zeros(len(particles.vertex)), ahead, energy_kev)}

@@ -152,7 +152,7 @@ def _material(name: str, contents: tuple[float, tuple[tuple[float, float, float]
         for nuclide, atoms in _nuclides(round(z), molar_mass_g):
             grams[nuclide] = grams.get(nuclide, 0) + share * atoms * nuclide.molar_mass_g / molar_mass_g
     total = sum(grams.values())
-    rounded = [f"{name} has an effective Z of {z:g}, taken as {round(z)}." for z, _, _ in elements if z % 1]
+    rounded = [f"{name} has Z = {z:g}, taken as {round(z)}." for z, _, _ in elements if z % 1]
     nuclides = tuple((one, grams[one] / total) for one in sorted(grams))
     return Material(name, nuclides, density_g_cm3 * total, warnings=tuple(rounded))
 
