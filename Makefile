@@ -50,6 +50,8 @@ benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/pairs.py
 	$(BIN)/python benchmarks/against_the_world.py
 	$(BIN)/python benchmarks/events.py
+	$(BIN)/python benchmarks/real_jobs.py
+	$(BIN)/python benchmarks/qutip_peer.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

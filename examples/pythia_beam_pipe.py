@@ -1,4 +1,4 @@
-"""Pythia 8 makes eta -> gamma + dimuonium, dimusim adds a beam pipe, and Pythia reads the events back.
+"""Pythia 8 makes minimum bias. dimusim lets each eta decay to gamma + dimuonium, which meets a beam pipe.
 
     pip install --prefer-binary ".[events]" pythia8mc
     python examples/pythia_beam_pipe.py
@@ -6,7 +6,6 @@
 pythia8mc is under the GPL. This example uses it; dimusim does not.
 """
 
-import math
 from pathlib import Path
 
 import pyhepmc
@@ -16,9 +15,17 @@ import dimusim
 
 ATOM, ETA, MUON = 99033003, 221, 13
 SCENARIO = {
-    "beam": {"particle": ATOM, "initial": "nS"},
-    "geometry": {"shape": "cylinders"},
-    "layer": [{"material": "vacuum", "thickness": "21.7 mm"}, {"material": "Be", "thickness": "0.8 mm"}],
+    "production": {"process": "decay", "parent": "eta", "luminosity": "1 /fb"},
+    "geometry": {"world": {"radius": "30 mm", "z": ["-2 m", "2 m"]}},
+    "volume": [
+        {
+            "name": "pipe",
+            "shape": "tube",
+            "radius": ["21.7 mm", "22.5 mm"],
+            "z": ["-2 m", "2 m"],
+            "material": "Be",
+        }
+    ],
     "monte_carlo": {"seed": 1, "histories": 100, "keep": "breakup"},
 }
 
@@ -33,35 +40,39 @@ def start_pythia(*settings):
 
 
 def generate(path, count):
-    """Write HepMC3 events with one eta each, of pT = 10 to 40 GeV."""
+    """Write inelastic events at 13.6 TeV as HepMC3. Returns their etas and their cross section in pb."""
     pythia = start_pythia(
-        "ProcessLevel:all = off",
-        f"{ETA}:oneChannel = 1 1 0 22 {ATOM}",
-        "Random:setSeed = on",
-        "Random:seed = 1",
+        "SoftQCD:inelastic = on", "Beams:eCM = 13600", "Random:setSeed = on", "Random:seed = 1"
     )
-    mass, uniform = pythia.particleData.m0(ETA), pythia.rndm.flat
+    etas = 0
     with pyhepmc.open(path, "w") as file:
         for number in range(count):
-            pt, phi, rapidity = 10 + 30 * uniform(), 2 * math.pi * uniform(), 4 * uniform() - 2
-            momentum = pt * math.cos(phi), pt * math.sin(phi), pt * math.sinh(rapidity)
-            pythia.event.reset()
-            pythia.event.append(ETA, 1, 0, 0, *momentum, math.hypot(*momentum, mass), mass)
-            assert pythia.next()
-            file.write(as_hepmc(pythia.event, number))
+            while not pythia.next():
+                pass
+            event, pb = as_hepmc(pythia.event, number), 1e9 * pythia.infoPython().sigmaGen()
+            etas += sum(
+                one.pid == ETA and ETA not in [child.pid for child in one.children] for one in event.particles
+            )
+            event.weights, event.cross_section = [1.0], pyhepmc.GenCrossSection()
+            event.cross_section.set_cross_section(pb, 1e9 * pythia.infoPython().sigmaErr())
+            file.write(event)
+    return etas, pb
 
 
 def as_hepmc(record, number):
-    """Pythia's record of decays as a GenEvent. Its entry 0 stands for the whole event."""
-    entries = [record[i] for i in range(1, record.size())]
+    """The hadrons, and all that they decay to. The partons are left out, and one vertex stands for them."""
+    entries = [record[i] for i in range(record.size())]
+    kept = [i for i, one in enumerate(entries) if one.statusAbs() > 80 or one.isFinal()]
+    place = {i: new for new, i in enumerate(kept, 3)}
+    mothers = [(place[mother],) * 2 if (mother := entries[i].mother1()) in place else (1, 2) for i in kept]
 
     def columns(*names):
-        return [[getattr(entry, name)() for entry in entries] for name in names]
+        return [[getattr(entries[i], name)() for i in (1, 2, *kept)] for name in names]
 
-    event = pyhepmc.GenEvent()
-    mothers = [(entry.mother1(), max(entry.mother1(), entry.mother2())) for entry in entries]
-    particles = columns("px", "py", "pz", "e", "m", "id", "statusHepMC")
-    event.from_hepevt(number, *particles, mothers, None, *columns("xProd", "yProd", "zProd", "tProd"))
+    event, particles = pyhepmc.GenEvent(), columns("px", "py", "pz", "e", "m", "id", "statusHepMC")
+    event.from_hepevt(
+        number, *particles, [(0, 0), (0, 0), *mothers], None, *columns("xProd", "yProd", "zProd", "tProd")
+    )
     return event
 
 
@@ -72,34 +83,24 @@ def muon_radii_from_pyhepmc(path):
             p.production_vertex.position.perp()
             for event in file
             for p in event.particles
-            if p.abs_pid == MUON
+            if p.abs_pid == MUON and p.parents[0].pid == ATOM
         ]
 
 
-def muon_radii_from_pythia(path):
-    """The same from a Les Houches file, where Pythia finds the vertex from the atom's lifetime."""
-    pythia = start_pythia(
-        "Beams:frameType = 4",
-        f"Beams:LHEF = {path}",
-        "ProcessLevel:all = off",  # the events have no beams, so there is no collision to complete
-        "PartonLevel:FSRinResonances = off",  # a recoil would change the atom's momentum, and so its vertex
-    )
-    radii = []
-    while pythia.next():
-        particles = (pythia.event[i] for i in range(pythia.event.size()))
-        radii += [math.hypot(p.xProd(), p.yProd()) for p in particles if p.idAbs() == MUON and p.isFinal()]
-    return radii
-
-
-def main(folder, count=1000):
-    generate(folder / "eta.hepmc3", count)
-    out = dimusim.propagate(SCENARIO, folder / "eta.hepmc3", folder / "pipe.hepmc3")
-    dimusim.propagate(SCENARIO, folder / "eta.hepmc3", folder / "pipe.lhe")
-    return out, muon_radii_from_pyhepmc(folder / "pipe.hepmc3"), muon_radii_from_pythia(folder / "pipe.lhe")
+def main(folder, count=200):
+    """The result, the number of atoms made as worked out by hand, and where the muons start."""
+    etas, pb = generate(folder / "minimum_bias.hepmc3", count)
+    out = dimusim.propagate(SCENARIO, folder / "minimum_bias.hepmc3", folder / "pipe.hepmc3")
+    by_hand = (
+        1e3 * pb * etas / count * 4.96e-10
+    )  # 1/fb x the cross section x etas to an event x the branching ratio
+    return out, by_hand, muon_radii_from_pyhepmc(folder / "pipe.hepmc3")
 
 
 if __name__ == "__main__":
-    out, *radii = main(Path())
+    out, by_hand, radii = main(Path())
     print(out.summary(["breakup", "annihilated", "survived"]))
-    for reader, values in zip(("pyhepmc", "Pythia"), radii, strict=True):
-        print(f"{reader} finds {len(values)} muons, from r = {min(values):.3f} to {max(values):.3f} mm.")
+    print(f"By hand, {by_hand:.4g} atoms are made. dimusim has {out.produced:.4g}.")
+    print(
+        f"The output holds {len(radii)} muons from breakup, from r = {min(radii):.3f} to {max(radii):.3f} mm."
+    )

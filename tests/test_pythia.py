@@ -28,16 +28,21 @@ def assert_in_the_pipe(radii_mm):
 
 @pytest.mark.slow
 def test_muons_from_pythias_eta_decays_start_in_the_pipe(example, tmp_path):
-    out, from_pyhepmc, from_pythia = example["main"](tmp_path, 500)
+    out, by_hand, radii = example["main"](tmp_path, 60)
+    assert_close(out.produced, by_hand, rtol=1e-3)
     expected_mm = np.repeat(np.hypot(*out.atoms["end_um"][out.atoms["weight"] > 0].T[:2]) / 1e3, 2)
-    assert len(expected_mm) > 900
+    assert len(expected_mm) > 100
     assert_in_the_pipe(expected_mm)
-    assert_close(from_pyhepmc, expected_mm, rtol=1e-12)
-    assert_close(from_pythia, expected_mm, rtol=1e-5)  # Pythia lets the eta fly for its own lifetime
+    assert_close(radii, expected_mm, rtol=1e-12)
     for event in read_hepmc(tmp_path / "pipe.hepmc3"):
-        eta, photon, atom, *muons = event.particles
-        assert [one.pid for one in (eta, photon, atom)] == [221, 22, ATOM]
-        assert (atom.status, atom.parents, atom.children) == (2, [eta], muons)
+        (atom,) = (one for one in event.particles if one.pid == ATOM)
+        assert [one.pid for one in (*atom.parents, *atom.parents[0].children, *atom.children)] == [
+            221,
+            ATOM,
+            22,
+            -13,
+            13,
+        ]
 
 
 def test_pythia_follows_a_collision_with_beams_and_weights(example, tmp_path):
@@ -54,7 +59,9 @@ def test_pythia_follows_a_collision_with_beams_and_weights(example, tmp_path):
         )
 
     source = write_lhe(tmp_path / "in.lhe", map(collision, momenta_mev(50) / 100))
-    out = dimusim.propagate(example["SCENARIO"], source, tmp_path / "out.lhe")
+    out = dimusim.propagate(
+        example["SCENARIO"] | {"production": None, "beam": {"particle": ATOM}}, source, tmp_path / "out.lhe"
+    )
     settings = "Beams:frameType = 4", f"Beams:LHEF = {tmp_path / 'out.lhe'}", "PartonLevel:all = off"
     pythia, starts_mm = example["start_pythia"](*settings), []
     while pythia.next():

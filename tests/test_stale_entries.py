@@ -66,7 +66,11 @@ def test_a_new_module_and_a_new_version_of_its_library_are_seen(installation, mo
         (installation / "added.py").write_text(text)
         keys.append(fresh())
     (site / "some_library-1.0.dist-info").rename(site / "some_library-1.1.dist-info")
-    assert len({*keys, fresh()}) == 3
+    keys.append(fresh())
+    (site / "needed-1.0.dist-info").mkdir()
+    assert fresh() == keys[-1]  # so far it is unrelated
+    (site / "some_library-1.1.dist-info" / "METADATA").write_text("Requires-Dist: needed>=1\n")
+    assert len({*keys, fresh()}) == 4
 
 
 def test_code_that_changed_after_it_was_loaded_shares_no_entry(installation, monkeypatch):

@@ -1,8 +1,8 @@
 """Meson decays, polarisation, X-rays and scattering, each against its closed form."""
 
-import pylhe
 import numpy as np
 import pyhepmc
+import pylhe
 import pytest
 from scipy import stats
 
@@ -148,7 +148,12 @@ def test_event_files_hold_the_photons(ending, layout, tmp_path):
         energies = [one.e for event in events for one in event.particles if (one.id, one.status) == (22, 1)]
     else:
         with pyhepmc.open(tmp_path / f"e.{ending}") as file:
-            energies = [one.momentum.e for event in file for one in event.particles if (one.pid, one.status) == (22, 1)]
+            energies = [
+                one.momentum.e
+                for event in file
+                for one in event.particles
+                if (one.pid, one.status) == (22, 1)
+            ]
     assert len(energies) > 5
     assert_close(
         sorted(energies),

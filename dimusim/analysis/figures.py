@@ -13,9 +13,10 @@ from dimusim.matter.elements import symbol
 from dimusim.plots import atom, choices, detector, events, yields
 from dimusim.plots.choices import budget as draw_budget
 from dimusim.plots.style import new_figure
+from dimusim.plots.vertex_map import vertex_map
 from dimusim.results.propagation import Propagation
 from dimusim.results.result import Result
-from dimusim.results.sweep import Sweep
+from dimusim.results.sweep import Sweep, signal_keys
 from dimusim.scenario.source import Source
 from dimusim.support.errors import InputError, choose
 
@@ -58,6 +59,7 @@ def _candidates(result: Result, ax: Axes) -> Axes:
 _WITHOUT_KEYS: dict[str, Callable[..., Axes]] = {
     "map": yields.population_map,
     "vertices": detector.vertices,
+    "vertices-by-layer": partial(detector.vertices, to_scale=False),
     "breakup-depth": detector.breakup_depth,
     "xrays": detector.xrays,
     "matrix": _matrix,
@@ -70,6 +72,11 @@ _OF_EVENTS: dict[str, Callable[..., Axes]] = {
     "breakup-depth": detector.breakup_depth,
     "pairs": events.pair_momenta,
     "momenta": events.momenta,
+    "xrays": detector.xrays,
+    "q-longitudinal": events.relative_momenta,
+    "q-transverse": partial(events.relative_momenta, part="transverse"),
+    "r-z": vertex_map,
+    "x-y": partial(vertex_map, view="x-y"),
 }
 KINDS = tuple(dict.fromkeys([*_WITH_KEYS, *_WITHOUT_KEYS, *_OF_EVENTS, "form-factors"]))
 
@@ -102,7 +109,11 @@ def make_figure(
             raise InputError(
                 "a sweep is plotted one yield at a time. Choose it with one --key, and no --kind."
             )
-        choices.sweep(source, keys[0] if keys else "breakup" if kind == "outcomes" else "1S", ax=ax)
+        choices.sweep(
+            source,
+            keys[0] if keys else [*signal_keys(source), "breakup"][0] if kind == "outcomes" else "1S",
+            ax=ax,
+        )
     elif kind in _WITH_KEYS:
         _WITH_KEYS[kind](source, keys, ax=ax)
     elif keys:

@@ -15,8 +15,9 @@ from dimusim.analysis.budget import result_budget
 from dimusim.plots import choices, detector, events, yields
 from dimusim.plots.choices import budget as draw_budget
 from dimusim.plots.style import new_figure
+from dimusim.plots.vertex_map import vertex_map
 from dimusim.results.budget import Budget, budget_blocks, budget_headline
-from dimusim.results.display import Heading, Table, as_html
+from dimusim.results.display import Heading, Paragraph, Table, as_html, count_text
 from dimusim.results.loading import load
 from dimusim.results.optimum import candidates_table, optimum_headline
 from dimusim.results.propagation import (
@@ -35,8 +36,11 @@ from dimusim.results.result import (
     result_setup_table,
     result_tables,
     setup_of,
+    signal_tables,
+    thickest_point,
 )
-from dimusim.results.sweep import Sweep, sweep_checks, sweep_notes, sweep_table
+from dimusim.results.setup import volume_names
+from dimusim.results.sweep import Sweep, signal_keys, sweep_checks, sweep_notes, sweep_table
 from dimusim.support.errors import InputError
 from dimusim.support.files import PathLike, require_writable, write_text
 from dimusim.support.version import __version__
@@ -44,12 +48,37 @@ from dimusim.support.version import __version__
 _Data: TypeAlias = Result | Sweep | Propagation
 
 
+_LIMITS = (
+    "Atoms fly straight at constant momentum. The target is a gas of free atoms. Spin flip, magnetic terms, "
+    "the size of the nucleus, the longitudinal momentum transfer and interference between shells are left "
+    "out."
+)
+_LIMITS_OF_PRODUCTS = (
+    "Products: pairs come from Born's amplitudes in every model, and far above n = 10 from scaled ones. "
+    "Decays have no radiative corrections, and are isotropic unless the beam is polarised. Products lose no "
+    "energy, and are neither bent nor absorbed. Errors are statistical: `dimusim budget` gives those of the "
+    "model, for a stack of layers."
+)
+_LIMITS_OF_LAYERS = (
+    "Geometry: the layers are planes or cylinders without end, and nothing is followed behind the last."
+)
+_LIMITS_OF_VOLUMES = "Geometry: the field is uniform, and left out in solids and liquids. An atom that leaves the world has survived."
+
+
+_EMPTY_SECTIONS: dict[str, object] = {
+    "comparison": "",
+    "checks": "",
+    "limits": [_LIMITS],
+    "check_figures": [],
+}
+
+
 def report_page(data: _Data, budget: Budget | None = None) -> str:
     first = data.results[0] if isinstance(data, Sweep) else data
     template = files(__package__).joinpath("report.html").read_text("utf-8")
     return jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
         title=data.title or "dimusim report",
-        **_sections(data),
+        **_EMPTY_SECTIONS | _sections(data, budget),
         **_budget_section(budget, first.warnings),
         figures=list(_figures(_drawings(data))),
         provenance=as_html([_provenance(first)]),
@@ -59,43 +88,60 @@ def report_page(data: _Data, budget: Budget | None = None) -> str:
 
 def _budget_section(budget: Budget | None, shown_warnings: Sequence[str]) -> dict[str, object]:
     if budget is None:
-        return {"whole_error": "", "budget": "", "budget_figures": []}
+        return {"budget": "", "budget_figures": []}
     drawing: dict[str, Callable[..., object]] = {
         f"The uncertainty of {budget.key}, part by part": partial(draw_budget, budget)
     }
     notes = "\n".join(f"Warning: {text}" for text in budget.warnings if text not in shown_warnings)
-    whole = budget_headline(budget, int(budget.thickness_um.argmax()))
     return {
-        "whole_error": as_html([Heading(f"With the whole uncertainty budget: {whole}")]),
         "budget": as_html([*budget_blocks(budget, 10), notes]),
         "budget_figures": list(_figures(drawing)),
     }
 
 
-def _sections(data: _Data) -> dict[str, object]:
+def _sections(data: _Data, budget: Budget | None) -> dict[str, object]:
     if not isinstance(data, Propagation):
-        return _result_sections(data) if isinstance(data, Result) else _sweep_sections(data)
+        return _result_sections(data, budget) if isinstance(data, Result) else _sweep_sections(data)
+    geometry = _LIMITS_OF_VOLUMES if volume_names(propagation_setup(data)) else _LIMITS_OF_LAYERS
     return {
-        "headline": as_html([Heading(propagation_headline(data))]),
+        "headline": as_html(
+            [Heading(propagation_headline(data)), "The error is that of the sample and its flights."]
+        ),
         "warnings": [*data.warnings, *data.notes],
         "scenario": as_html([propagation_setup_table(data)]),
-        "comparison": "",
         "yields": as_html([*propagation_tables(data, None, 10), "\n".join(propagation_notes(data))]),
+        "limits": [_LIMITS, _LIMITS_OF_PRODUCTS, geometry],
     }
 
 
-def _result_sections(result: Result) -> dict[str, object]:
+def _result_sections(result: Result, budget: Budget | None) -> dict[str, object]:
     optimum = result.optimum
-    headlines = [
-        *([optimum_headline(optimum)] if optimum else []),
-        f"{result_headline(result)}; truncation error only",
+    headline: list[Paragraph] = [
+        Heading(result_headline(result)),
+        "That is the error of the truncation alone.",
     ]
+    if budget is not None:
+        headline = [
+            Heading(budget_headline(budget, int(budget.thickness_um.argmax()))),
+            "With the whole uncertainty budget.",
+        ]
+        if result.produced is not None:
+            headline[1] = (
+                "With the whole uncertainty budget, of "
+                f"{count_text(result.produced[thickest_point(result)])} atoms made."
+            )
+    compared: dict[str, Callable[..., object]] = {
+        "The band is two standard deviations": partial(yields.pulls, result)
+    }
+    note = "The errors in these tables are of the truncation in n alone."
     return {
-        "headline": as_html(map(Heading, headlines)),
+        "headline": as_html([*([Heading(optimum_headline(optimum))] if optimum else []), *headline]),
         "warnings": [*result.warnings, *result.notes, *(optimum.remarks if optimum else ())],
         "scenario": as_html([result_setup_table(result)]),
         "comparison": as_html([candidates_table(optimum)] if optimum else []),
-        "yields": as_html([*result_tables(result, None, 10), "\n".join(result_checks(result))]),
+        "yields": as_html([*signal_tables(result), *result_tables(result, None, 10), note]),
+        "checks": as_html(["\n".join(result_checks(result))]),
+        "check_figures": list(_figures(compared)) if result.monte_carlo else [],
     }
 
 
@@ -105,23 +151,27 @@ def _sweep_sections(sweep: Sweep) -> dict[str, object]:
         "headline": as_html([Heading(f"A sweep of {len(sweep.results)} points")]),
         "warnings": [*sweep.warnings, *sweep_notes(sweep)],
         "scenario": as_html([result_setup_table(sweep.results[0])._replace(caption="The first point"), axes]),
-        "comparison": "",
-        "yields": as_html([sweep_table(sweep, ["survived", "excited"], 1), "\n".join(sweep_checks(sweep))]),
+        "yields": as_html([sweep_table(sweep, ["survived", "excited"], 1)]),
+        "checks": as_html(["\n".join(sweep_checks(sweep))]),
     }
 
 
 def _event_drawings(data: Propagation) -> dict[str, Callable[..., object]]:
-    drawings: dict[str, Callable[..., object]] = {
-        "Outcomes, with one standard deviation": partial(events.shares, data),
-        "The atoms' momenta": partial(events.momenta, data),
-        "How far the atoms fly": partial(events.flight_lengths, data, ["breakup", "annihilated"]),
-    }
     k, weights = pair_momenta_of(data)
-    if k.any() and weights.sum():
-        drawings["The relative momentum of the breakup pairs"] = partial(
-            events.pair_momenta, k, weights=weights
-        )
-    return drawings
+    has_pairs, geometry = k.any() and weights.sum(), propagation_setup(data).geometry
+    is_round = geometry is not None and geometry.shape != "planes"
+    shown: dict[str, tuple[object, Callable[..., object]]] = {
+        "Outcomes, with one standard deviation": (True, events.shares),
+        "The chance of each outcome": (True, events.momenta),
+        "How far the atoms fly": (True, partial(events.flight_lengths, outcomes=["breakup", "annihilated"])),
+        "The vertices from the side": (True, vertex_map),
+        "The vertices along the beam": (is_round, partial(vertex_map, view="x-y")),
+        "The relative momentum of the breakup pairs": (has_pairs, events.pair_momenta),
+        "The pairs' Q along their flight": (has_pairs, events.relative_momenta),
+        "The pairs' Q across their flight": (has_pairs, partial(events.relative_momenta, part="transverse")),
+        "X-rays in the laboratory": (events.has_product_column(data, "xray_kev"), events.xray_spectrum),
+    }
+    return {caption: partial(draw, data) for caption, (applies, draw) in shown.items() if applies}
 
 
 def _drawings(data: _Data) -> dict[str, Callable[..., object]]:
@@ -129,8 +179,8 @@ def _drawings(data: _Data) -> dict[str, Callable[..., object]]:
     if isinstance(data, Propagation):
         return _event_drawings(data)
     if isinstance(data, Sweep):
-        keys = ("breakup", "excited")
-        return {f"{key.capitalize()} at each point": partial(choices.sweep, data, key) for key in keys}
+        keys = (*signal_keys(data)[:2], "breakup", "excited")
+        return {f"{key[0].upper()}{key[1:]} at each point": partial(choices.sweep, data, key) for key in keys}
     drawings: dict[str, Callable[..., object]] = {}
     if data.optimum is not None:
         drawings["The candidate foils, each with its best thickness"] = partial(
@@ -139,7 +189,6 @@ def _drawings(data: _Data) -> dict[str, Callable[..., object]]:
     shown: dict[str, tuple[object, Callable[..., object]]] = {
         "Outcomes, from the master equation": (True, yields.outcomes),
         "Populations of the lowest levels": (True, yields.populations),
-        "The two solvers compared; the band is two standard deviations": (data.monte_carlo, yields.pulls),
         "Populations by level, at the greatest thickness": (True, yields.population_map),
         "Where the atoms annihilate": (True, detector.vertices),
         "Where the atoms break up": (True, detector.breakup_depth),
@@ -187,7 +236,8 @@ def report(
     Args:
         source: A result, a sweep, a propagation, or the file of one.
         output: The page to write.
-        key: The yield whose uncertainty budget is shown: by default the breakup, or what was optimised.
+        key: The yield whose uncertainty budget is shown: by default what was optimised, or the first signal,
+            or the breakup.
         budget: False leaves out the budget, for which a result's scenario is solved about ten more times.
             Sweeps and propagations have none.
 

@@ -38,6 +38,7 @@ for command in (
     scenarios.check,
     scenarios.run,
     scenarios.propagate,
+    scenarios.explore,
     results.show,
     results.plot,
     results.report,

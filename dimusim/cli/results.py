@@ -38,7 +38,8 @@ def plot(
         str,
         typer.Option(
             help="outcomes, populations, depth, pulls, map, vertices, breakup-depth, xrays, matrix, "
-            "budget, candidates, pairs, momenta, or form-factors, which needs no file and takes keys "
+            "budget, candidates, vertices-by-layer; of events also pairs, q-longitudinal, q-transverse, "
+            "momenta, r-z and x-y; or form-factors, which needs no file and takes keys "
             "such as 1S:2P+1."
         ),
     ] = "outcomes",
@@ -59,7 +60,8 @@ def report(
     result: ResultFile,
     output: Output,
     key: Annotated[
-        str | None, typer.Option("-k", "--key", help="The budget's yield, if not the breakup.")
+        str | None,
+        typer.Option("-k", "--key", help="The budget's yield. By default the first signal, or the breakup."),
     ] = None,
     budget: Annotated[bool, typer.Option(help="Calculate and draw a result's uncertainty budget.")] = True,
 ) -> None:

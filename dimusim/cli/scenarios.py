@@ -1,6 +1,7 @@
 """Commands that take a scenario to a result, or to events."""
 
 import sys
+import threading
 import tomllib
 from contextlib import nullcontext
 from dataclasses import replace
@@ -22,7 +23,7 @@ from dimusim.cli.options import (
 from dimusim.parallel import WORKER_TIMEOUT_S
 from dimusim.results.display import Heading, Table, as_text, count_text
 from dimusim.scenario.examples import example_events, example_file, example_text, example_texts
-from dimusim.support.errors import located
+from dimusim.support.errors import located, optional_import
 
 
 def example(
@@ -141,3 +142,26 @@ def propagate(
     print(replace(done, warnings=()).summary())  # the warnings have gone to stderr
     if output is not None or sys.stderr.isatty():
         print(f"Wrote {output}" if output else "Add -o OUT.hepmc3 to keep the events.", file=sys.stderr)
+
+
+def explore(
+    scenario: Annotated[Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="To start from.")] = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="By default any that is free.", show_default=False)
+    ] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+) -> None:
+    """Serve a page on this computer, to explore foils and cross sections."""
+    import webbrowser
+
+    for library in ("dash", "tomli_w"):
+        optional_import(library, "explore")
+    from dimusim.explore.server import HOST, serving
+
+    tables = {name: tomllib.loads(text) for name, text in example_texts().items()}
+    beams = [name for name, table in tables.items() if not table.keys() & {"geometry", "sweep"}]
+    with serving(scenario, port, beams) as server:
+        print(f"The page is at {(address := f'http://{HOST}:{server.port}/')} until Ctrl-C.", flush=True)
+        if browser:
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+        server.serve_forever()

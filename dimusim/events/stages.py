@@ -1,7 +1,7 @@
 """What a scenario may add to the flown atoms: their spins, their X-rays, and their products' scattering."""
 
-from typing import Any
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 

@@ -148,11 +148,11 @@ def _material(name: str, contents: tuple[float, tuple[tuple[float, float, float]
     grams: dict[Nuclide, float] = {}
     for z, molar_mass_g, share in (one for one in elements if one[2] > 0):
         if not 1 <= round(z) <= 118:
-            raise InputError(f"the material {name} has an element with Z = {z:g}. Give it real elements.")
+            raise InputError(f"the material {name} has Z = {z:g}. Give it real elements.")
         for nuclide, atoms in _nuclides(round(z), molar_mass_g):
             grams[nuclide] = grams.get(nuclide, 0) + share * atoms * nuclide.molar_mass_g / molar_mass_g
     total = sum(grams.values())
-    rounded = [f"{name} has Z = {z:g}, taken as {round(z)}." for z, _, _ in elements if z % 1]
+    rounded = [f"{name}: Z = {z:g} is rounded." for z, _, _ in elements if z % 1]
     nuclides = tuple((one, grams[one] / total) for one in sorted(grams))
     return Material(name, nuclides, density_g_cm3 * total, warnings=tuple(rounded))
 

@@ -9,6 +9,7 @@ unequal masses.
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -58,7 +59,7 @@ class LevelRates:
 
     def collisions(self, medium: Medium, index: int) -> LevelCollisions:
         """Those of `medium.rates[index]`."""
-        if (medium, index) not in self._known:
+        if index not in (found := self._known.setdefault(medium, {})):
             average, total = self._averaging
             rates = (average @ medium.rates[index] @ total).toarray()
             bound, sinks = np.split(rates, [len(rates)], axis=1)
@@ -66,12 +67,12 @@ class LevelRates:
             known = bound, sinks[:, ABOVE_N_MAX], sinks[:, IONIZED]
             even = slice(self.n_max * (self.n_max + 1) // 2)
             strengths = _fit_strengths(self.n_max, bound[even, even], known[1][even], known[2][even])
-            self._known[medium, index] = LevelCollisions(*known, strengths)
-        return self._known[medium, index]
+            found[index] = LevelCollisions(*known, strengths)
+        return found[index]
 
     @cached_property
-    def _known(self) -> dict[tuple[Medium, int], LevelCollisions]:
-        return {}
+    def _known(self) -> WeakKeyDictionary[Medium, dict[int, LevelCollisions]]:
+        return WeakKeyDictionary()
 
     @cached_property
     def _averaging(self) -> tuple[sparse.csr_array, sparse.csr_array]:

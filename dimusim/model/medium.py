@@ -55,10 +55,9 @@ class Medium:
 
     def weights(self, beta_gamma: Floats) -> tuple[Ints, Floats]:
         """Each momentum's lower node, and factors[process, momentum] of free flight, that node, the next."""
-        inverse = 1 / beta_gamma
-        x = 1 + inverse * inverse
         if len(self.nodes) == 1:
-            return np.zeros(len(x), dtype=np.uint32), np.array([inverse, x])
+            return weights_at_one_node(beta_gamma)
+        inverse, x = weights_at_one_node(beta_gamma)[1]
         place = np.interp(x, self.nodes, np.arange(len(self.nodes)))
         lower = np.minimum(place, len(self.nodes) - 2).astype(np.uint32)
         return lower, np.array([inverse, x * (lower + 1 - place), x * (place - lower)])
@@ -80,6 +79,12 @@ class Medium:
         ].T.toarray()
         shares = ionized / np.maximum(ionized + above, 1e-300)
         return np.sqrt(shares[one] * shares[other])
+
+
+def weights_at_one_node(beta_gamma: Floats) -> tuple[Ints, Floats]:
+    """`Medium.weights` where there is nothing to interpolate: 1 / (beta gamma) and 1 / beta^2."""
+    inverse = 1 / beta_gamma
+    return np.zeros(len(inverse), dtype=np.uint32), np.array([inverse, 1 + inverse * inverse])
 
 
 def build_media(

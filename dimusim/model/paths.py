@@ -6,14 +6,17 @@ straight line that coordinate falls, or rises, or first falls and then rises. So
 sequence: inwards through the layers from the last to the first, and outwards again.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from dimusim.matter.composition import Material
+from dimusim.model.fields import Field
 from dimusim.model.medium import Medium
+from dimusim.model.processes import FreeAtom
 from dimusim.support.arrays import Flags, Floats, Ints
 
 AHEAD = -1  # as a layer: the vacuum ahead of the stack, or in its bore. That beyond it follows the last layer
@@ -68,11 +71,16 @@ class Apparatus:
 
     geometry: Geometry
     initial: Floats  # as in `Flight`
-    media_for: Callable[[Floats], Iterator[tuple[Ints, tuple[Medium, ...]]]]
-    """Sorts values of beta gamma into groups: their rows, and the media whose rates serve them.
+    atom: FreeAtom
+    is_coherent: bool
+    fillings: Sequence[tuple[Material, Field | None]]  # of each of the geometry's media
+    nodes: Callable[[Material, float], Floats]
+    """The rising 1/beta^2 at which a material has tables, up to this value or beyond.
 
-    A value gets the same media whatever others come with it.
+    Born's model has just 1.
     """
+    medium_at: Callable[[Material, float], Medium]
+    """With the tables of one of those nodes, and without a field."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """The birth of a beam's atoms: their states, their momenta and where they start."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.polynomial import polynomial
 
 from dimusim.model.births import BirthRates
 from dimusim.model.flight import Flight
-from dimusim.model.medium import Medium
 from dimusim.model.outcomes import ABOVE_N_MAX
 from dimusim.model.spectrum import Line, Spectrum
 from dimusim.montecarlo import streams
@@ -77,7 +75,11 @@ def beam_atoms(flight: Flight, keys: Ints) -> tuple[Atoms, Floats | float]:
         if flight.produced is None
         else sample_births(flight.produced, flight.paths_um, flight.births, keys)
     )
-    superpositions = initial_superpositions(flight.media, len(keys))
+    superpositions = (
+        initial_superpositions(flight.channels.n_max, any(flight.fields), len(keys))
+        if flight.is_coherent
+        else None
+    )
     if isinstance(flight.spectrum, Line):
         return Atoms(keys, state, None, births, superpositions), flight.spectrum.beta_gamma
     beta_gamma = sample_beta_gamma(flight.spectrum, keys)
@@ -108,12 +110,9 @@ def initial_states(shares: Floats, keys: Ints) -> Ints:
 
 
 def initial_superpositions(
-    media: Sequence[Medium], atoms: int, axes: Floats | None = None
-) -> Superpositions | None:
-    """Room for the state vectors of newborn atoms, if their levels interfere."""
-    if not media[0].is_coherent:
-        return None
-    n_max, has_field = media[0].channels.n_max, any(medium.field for medium in media)
+    n_max: int, has_field: bool, atoms: int, axes: Floats | None = None
+) -> Superpositions:
+    """Room for the state vectors of newborn atoms."""
     return Superpositions.none_yet(atoms, n_max**2 if has_field else (n_max + 1) // 2, axes)
 
 

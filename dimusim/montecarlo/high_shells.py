@@ -5,20 +5,22 @@ own Stark states, and `high_shells_in_field.py` steps them.
 """
 
 import threading
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from dimusim.atom.states import state_index
+from dimusim.model.fields import Field
 from dimusim.model.high_shells import FINE, LevelModel, LevelRates
 from dimusim.model.high_shells_in_field import LevelsInField
 from dimusim.model.levels import alignment
 from dimusim.model.medium import Medium
 from dimusim.model.outcomes import ABOVE_N_MAX, SURVIVED
 from dimusim.model.paths import Segments
+from dimusim.model.processes import FreeAtom
 from dimusim.montecarlo import streams
 from dimusim.montecarlo.atoms import COLLISION, Atoms, Endpoints, Jumps, Momenta, is_photon
 from dimusim.montecarlo.counting import Recording
@@ -37,24 +39,24 @@ class MaterialTables(NamedTuple):
 
 
 class LevelTables:
-    """The level model of some media. A material's tables are made when an atom first needs them."""
+    """The level model of one kind of atom. A medium's tables are made when an atom first needs them."""
 
-    def __init__(self, media: Sequence[Medium], initial: Floats) -> None:
-        self.media, self.model = media, LevelModel(LevelRates(media[0].atom, initial), FINE)
-        self._of_material: dict[object, MaterialTables] = {}
+    def __init__(self, atom: FreeAtom, initial: Floats) -> None:
+        self.model = LevelModel(LevelRates(atom, initial), FINE)
+        self._of_medium: WeakKeyDictionary[Medium, MaterialTables] = WeakKeyDictionary()
         self._lock = threading.Lock()
 
-    def of(self, medium: int) -> MaterialTables:
-        material, model = self.media[medium].material, self.model
+    def of(self, medium: Medium) -> MaterialTables:
+        model = self.model
         with self._lock:
-            if material not in self._of_material:
-                rates = self._processes(self.media[medium])
+            if medium not in self._of_medium:
+                rates = self._processes(medium)
                 upward = [one[: model.low_levels, model.low_levels : model.count] for one in rates[1:]]
-                self._of_material[material] = MaterialTables(
+                self._of_medium[medium] = MaterialTables(
                     table_of([sparse.csr_array(one) for one in rates]),
                     cumulative(np.array(upward) + 1e-300) if upward else np.zeros(0),
                 )
-        return self._of_material[material]
+            return self._of_medium[medium]
 
     @cached_property
     def stepper(self) -> FieldStepper:
@@ -74,7 +76,7 @@ class HighShellAtoms:
         self._tables, self._model, self._channels = tables, tables.model, tables.model.atom.channels
         self._momenta, self._beta_gamma, self._axes = atoms.momenta, beta_gamma, axes
         self._keys, count = atoms.key, len(atoms.key)
-        self._crossing = RateCrossing(lambda medium: tables.of(medium).jumps, self._model.count)
+        self._crossing = RateCrossing(lambda _: tables.of(self._medium).jumps, self._model.count)
         self._level = np.full(count, _NOT_HIGH, np.int16)
         self._last_level, self._sink = self._level.copy(), np.full(count, SURVIVED, np.int16)
         self._has_radiated, self.by_field = np.zeros((2, count), bool)
@@ -87,35 +89,43 @@ class HighShellAtoms:
         return self._level[rows] != _NOT_HIGH
 
     def cross(
-        self, segments: Segments, low_jumps: Jumps, flown_um: Floats, place: Ints, ends: Endpoints
+        self,
+        segments: Segments,
+        medium: Medium,
+        field: Field | None,
+        low_jumps: Jumps,
+        flown_um: Floats,
+        place: Ints,
+        ends: Endpoints,
     ) -> Jumps:
         """Take over the atoms that `low_jumps` send above n_max, and fly all through their segments.
 
         It moves `ends` on, and returns the photons, with the first state of each level.
         """
-        medium, start_um = self._tables.media[segments.medium], np.zeros(len(segments.rows))
+        self._medium: Medium = medium
+        start_um = np.zeros(len(segments.rows))
         rising = low_jumps.select(np.flatnonzero(low_jumps.after == self._channels.states + ABOVE_N_MAX))
         if len(rising.atom):
-            self._level[rising.atom] = self._levels_reached(rising, segments)
+            self._level[rising.atom] = self._levels_reached(rising)
             start_um[np.searchsorted(segments.rows, rising.atom)] = rising.position_um
         own = np.flatnonzero(self.is_flying(segments.rows))
         rows, start_um = segments.rows[own], start_um[own]
         if not len(rows):
             return low_jumps.select(rows)
         if self._visit is not None:
-            self._tables.stepper.change_field(self._visit, self._level, rows, medium.field, self._draws(rows))
+            self._tables.stepper.change_field(self._visit, self._level, rows, field, self._draws(rows))
 
         draws = self._draws(rows).branch(_SEGMENTS)
         momenta = Momenta(self._momenta.node.take(rows), self._momenta.weights.take(rows, 1))
         atoms = Atoms(draws.keys, self._level[rows].astype(np.uint16), momenta, None)
         path_um = segments.length_um[own] - start_um
-        if medium.field is None:
+        if field is None:
             jumps = self._crossing.cross(atoms, segments.medium, path_um, segments.number, Recording())
         else:
             assert self._visit is not None
             assert self._axes is not None
-            seen_v_m = medium.field.seen_by_atom_v_m(self._beta_gamma[rows], self._axes[rows])
-            table = self._tables.of(segments.medium).jumps
+            seen_v_m = field.seen_by_atom_v_m(self._beta_gamma[rows], self._axes[rows])
+            table = self._tables.of(self._medium).jumps
             jumps = self._tables.stepper.cross(
                 atoms, self._visit, rows, seen_v_m, table, path_um, segments.number
             )
@@ -140,8 +150,8 @@ class HighShellAtoms:
     def _draws(self, rows: Ints) -> Draws:
         return Draws(streams.branch_keys(self._keys[rows], streams.HIGH_SHELL_DRAW))
 
-    def _levels_reached(self, rising: Jumps, segments: Segments) -> Ints:
-        model, upward = self._model, self._tables.of(segments.medium).upward
+    def _levels_reached(self, rising: Jumps) -> Ints:
+        model, upward = self._model, self._tables.of(self._medium).upward
         row = (
             self._momenta.node[rising.atom].astype(int) * model.low_levels
             + model.level_of_state[rising.before]

@@ -2,42 +2,28 @@
 
 They cross the segments of their paths just as a beam's atoms cross layers. With stream 0, an atom that flies
 along z from the first face has the same first history as the atom of that index in a beam with a spectrum,
-until it goes above n_max. There a beam's atom is lost, and this one is followed to its true end.
+until it goes above n_max. There a beam's atom is lost, and this one is followed to its true end. With cross
+sections that depend on the velocity, the two only follow the same law: see `apparatus.py`.
 """
 
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dimusim.model.medium import Medium
+from dimusim.model.medium import weights_at_one_node
 from dimusim.model.paths import Apparatus, Segments
 from dimusim.montecarlo import streams
-from dimusim.montecarlo.atoms import Atoms, Endpoints, Jumps, Momenta
+from dimusim.montecarlo.apparatus import SegmentCrossing, tables_of
+from dimusim.montecarlo.atoms import Atoms, Endpoints, Momenta
 from dimusim.montecarlo.births import initial_states, initial_superpositions
-from dimusim.montecarlo.counting import Recording
-from dimusim.montecarlo.crossing import Crossing, crossings
-from dimusim.montecarlo.high_shells import HighShellAtoms, LevelTables
+from dimusim.montecarlo.high_shells import HighShellAtoms
 from dimusim.products.kinematics import axes_along
-from dimusim.support.arrays import Floats, Ints
+from dimusim.support.arrays import Flags, Floats, Ints
 
 BLOCK = 2**16  # histories in flight at once
 
-_FEW_ATOMS = 3  # where fewer than one in so many have a segment, they fly by themselves
-
-
 BY_FIELD, LOST = 1, 2  # a field has ionised it; the geometry could not follow it
-
-
-class _Tables(NamedTuple):
-    new_crossing: Callable[[], Crossing]  # each thread needs its own
-    levels: LevelTables
-
-
-_known_tables: WeakKeyDictionary[Apparatus, dict[tuple[Medium, ...], _Tables]] = WeakKeyDictionary()
-_building = threading.Lock()
 
 
 class SourceAtoms(NamedTuple):
@@ -100,22 +86,19 @@ def _select(atoms: SourceAtoms, rows: Ints | slice) -> SourceAtoms:
 
 
 def _follow_block(apparatus: Apparatus, atoms: SourceAtoms, keys: Ints) -> Histories:
-    """Group the atoms by the tables that their velocities need, and fly each group, a BLOCK at a time."""
+    """Fly the atoms' histories, a BLOCK at a time."""
     histories = keys.shape[1]
     kinds = np.int16, np.int32, np.int16, float, np.int32, np.int8
     columns: list[Any] = [np.empty(keys.shape, kind) for kind in kinds]
     emitted: list[Photons] = []
-    for rows, media in apparatus.media_for(atoms.beta_gamma):
-        group = atoms if len(rows) == len(keys) else _select(atoms, rows)
-        for first in range(0, histories, BLOCK):
-            own_keys = keys[rows, first : first + BLOCK]
-            events, flags, photons = _fly(apparatus, media, group, own_keys)
-            found = events.sink, events.last_state, events.layer, events.position_um, events.collisions, flags
-            for column, values in zip(columns, found, strict=True):
-                column[rows, first : first + BLOCK] = values.reshape(own_keys.shape)
-            atom, history = np.divmod(photons.atom, own_keys.shape[1])
-            emitted.append(photons._replace(atom=rows[atom], history=first + history))
-
+    for first in range(0, histories, BLOCK):
+        own_keys = keys[:, first : first + BLOCK]
+        events, flags, photons = _fly(apparatus, atoms, own_keys)
+        found = events.sink, events.last_state, events.layer, events.position_um, events.collisions, flags
+        for column, values in zip(columns, found, strict=True):
+            column[:, first : first + BLOCK] = values.reshape(own_keys.shape)
+        atom, history = np.divmod(photons.atom, own_keys.shape[1])
+        emitted.append(photons._replace(atom=atom, history=first + history))
     photons = joined_photons(emitted)
     order = np.argsort(photons.atom * histories + photons.history, kind="stable")
     photons = Photons._make(values[order] for values in photons)
@@ -141,45 +124,54 @@ def joined_photons(parts: list[Photons]) -> Photons:
     return Photons._make(map(np.concatenate, zip(none, *parts, strict=True)))
 
 
-def _fly(
-    apparatus: Apparatus, media: tuple[Medium, ...], source: SourceAtoms, keys: Ints
-) -> tuple[Endpoints, Ints, Photons]:
+def _fly(apparatus: Apparatus, source: SourceAtoms, keys: Ints) -> tuple[Endpoints, Ints, Photons]:
     """The ends, flags and photons of the histories with these keys[atom, history], which each are one row."""
-    geometry, channels, histories = apparatus.geometry, media[0].channels, keys.shape[1]
-    keys, beta_gamma = keys.ravel(), np.repeat(source.beta_gamma, histories)
-    has_field = any(medium.field for medium in media)
-    axes = np.repeat(own_axes(source.direction), histories, axis=0) if has_field else None
-    state, momenta = initial_states(apparatus.initial, keys), Momenta(*media[0].weights(beta_gamma))
-    atoms = Atoms(keys, state, momenta, None, initial_superpositions(media, len(keys), axes))
-    tables = _tables_of(apparatus, media)
-    flown_um, crossing = np.zeros(len(keys)), tables.new_crossing()
-    ends = Endpoints.at_birth(np.zeros(len(keys), int), flown_um, beta_gamma)
-    high = HighShellAtoms(tables.levels, atoms, beta_gamma, axes)
+    geometry, channels, histories = apparatus.geometry, apparatus.atom.channels, keys.shape[1]
+    keys, beta_gamma, tables = keys.ravel(), np.repeat(source.beta_gamma, histories), tables_of(apparatus)
+    axes = np.repeat(own_axes(source.direction), histories, axis=0) if tables.fields is not None else None
+    superpositions = (
+        initial_superpositions(channels.n_max, axes is not None, len(keys), axes)
+        if apparatus.is_coherent
+        else None
+    )
+    atoms = Atoms(
+        keys,
+        initial_states(apparatus.initial, keys),
+        Momenta(*weights_at_one_node(beta_gamma)),
+        None,
+        superpositions,
+    )
+    flown_um, place, flags = np.zeros(len(keys)), np.zeros(len(keys), np.int64), np.zeros(len(keys), np.int8)
+    ends = Endpoints.at_birth(place, flown_um, beta_gamma)
+    low, high = SegmentCrossing(apparatus, atoms), HighShellAtoms(tables.levels, atoms, beta_gamma, axes)
     photons, is_flying = list[Photons](), np.ones(len(source.index), bool)
-    place, flags = np.zeros(len(keys), np.int64), np.zeros(len(keys), np.int8)
+
+    def is_bound(rows: Ints) -> Flags:
+        return (atoms.state[rows] < channels.states) | high.is_flying(rows)
+
     for segments in geometry.segments(source.vertex_um, source.direction, is_flying):
-        own = _of_each_history(segments, histories)
-        if own.is_lost:
-            flags[own.rows[(atoms.state[own.rows] < channels.states) | high.is_flying(own.rows)]] |= LOST
+        every = _of_each_history(segments, histories)
+        if every.is_lost:
+            flags[every.rows[is_bound(every.rows)]] |= LOST
             continue
-        place[own.rows] = own.place
-        jumps = _cross_segments(crossing, atoms, own)
-        ends.add_jumps(jumps, 0, flown_um)
-        ends.layer[jumps.atom] = place[jumps.atom]
-        if media[own.medium].field is not None:
-            flags[jumps.by_field(channels.states)] |= BY_FIELD
-        for has_m, one in (
-            (1, jumps.photons(channels.states)),
-            (0, high.cross(own, jumps, flown_um, place, ends)),
-        ):
-            if len(atom := one.atom.astype(np.int64)):
-                path_um = flown_um[atom] + one.position_um
-                photons.append(
-                    Photons(atom, 0 * atom, place[atom], one.before, one.after, 0 * atom + has_m, path_um)
-                )
-        flown_um[own.rows] += np.where(np.isfinite(own.length_um), own.length_um, 0)
-        is_bound = (atoms.state[own.rows] < channels.states) | high.is_flying(own.rows)
-        is_flying[segments.rows] = is_bound.reshape(-1, histories).any(axis=1)
+        place[every.rows], field = every.place, apparatus.fillings[every.medium][1]
+        for own, medium, jumps in low.cross(every):
+            ends.add_jumps(jumps, 0, flown_um)
+            ends.layer[jumps.atom] = place[jumps.atom]
+            if field is not None:
+                flags[jumps.by_field(channels.states)] |= BY_FIELD
+            emitted = (
+                jumps.photons(channels.states),
+                high.cross(own, medium, field, jumps, flown_um, place, ends),
+            )
+            for has_m, one in zip((1, 0), emitted, strict=True):
+                if len(atom := one.atom.astype(np.int64)):
+                    path_um = flown_um[atom] + one.position_um
+                    photons.append(
+                        Photons(atom, 0 * atom, place[atom], one.before, one.after, 0 * atom + has_m, path_um)
+                    )
+        flown_um[every.rows] += np.where(np.isfinite(every.length_um), every.length_um, 0)
+        is_flying[segments.rows] = is_bound(every.rows).reshape(-1, histories).any(axis=1)
     ends.finish(atoms, channels.states, geometry.last_place, flown_um)
     high.finish(ends, geometry.last_place, flown_um)
     flags[high.by_field] |= BY_FIELD
@@ -195,28 +187,6 @@ def _of_each_history(segments: Segments, histories: int) -> Segments:
     return segments._replace(rows=rows, length_um=np.repeat(segments.length_um, histories), place=place)
 
 
-def _cross_segments(crossing: Crossing, atoms: Atoms, segments: Segments) -> Jumps:
-    """Fly some of the atoms on. Their jumps name their rows among all."""
-    rows, length_um, medium, _, number, may_turn_back, _ = segments
-    if _FEW_ATOMS * len(rows) > len(atoms.key):  # a path of 0 for the rest costs less than copying these
-        path_um = np.zeros(len(atoms.key))
-        path_um[rows] = length_um
-        return crossing.cross(atoms, medium, path_um, number, Recording(), may_turn_back)
-    own = atoms.select(rows)
-    jumps = crossing.cross(own, medium, length_um, number, Recording(), may_turn_back)
-    atoms.update(rows, own)
-    return jumps._replace(atom=rows[jumps.atom].astype(np.uint32))
-
-
 def own_axes(direction: Floats) -> Floats:
     """[atom, axis, 3]: the laboratory's axes, turned the shortest way from z, or -z, to the flight."""
     return np.array(axes_along(direction.T)).transpose(2, 0, 1)
-
-
-def _tables_of(apparatus: Apparatus, media: tuple[Medium, ...]) -> _Tables:
-    """They are kept for as long as the apparatus is."""
-    with _building:
-        known = _known_tables.setdefault(apparatus, {})
-        if media not in known:
-            known[media] = _Tables(crossings(media), LevelTables(media, apparatus.initial))
-        return known[media]

@@ -21,7 +21,7 @@ _MANTISSA = uint64(2**52 - 1)
 _LN_2 = float(np.log(2))
 
 # What each of the first draws decides. Code outside the Monte Carlo may use those from FIRST_FREE_DRAW on.
-STATE_DRAW, LAYER_DRAW, DEPTH_DRAW, MOMENTUM_DRAW, HIGH_SHELL_DRAW = range(5)
+STATE_DRAW, LAYER_DRAW, DEPTH_DRAW, MOMENTUM_DRAW, HIGH_SHELL_DRAW, NODE_DRAW = range(6)
 FIRST_FREE_DRAW = 16
 
 

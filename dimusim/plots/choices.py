@@ -17,7 +17,7 @@ from dimusim.plots.style import (
     scale_logarithmic,
     scale_thickness,
 )
-from dimusim.results.budget import Budget, budget_label
+from dimusim.results.budget import Budget, budget_label, budget_unit
 from dimusim.results.display import with_error
 from dimusim.results.optimum import Optimum
 from dimusim.results.sweep import Sweep
@@ -37,15 +37,21 @@ def candidates(optimum: Optimum, *, ax: Axes | None = None) -> Axes:
         The axes.
     """
     ax = axes_or_new(ax)
+    are_counts = optimum.budget.produced is not None
     chosen = [one.thickness_um for one in optimum.candidates if one.meets_goal]
     for index, candidate in enumerate(optimum.candidates):
         x, y = np.transpose(candidate.curve)
         near = (x >= min(chosen) / 50) & (x <= max(chosen) * 50)
         ax.plot(x[near], y[near], label=literal(candidate.material), **line_style(index))
         if candidate.meets_goal:
-            ax.plot(candidate.thickness_um, candidate.value, "o", color=line_style(index)["color"])
+            ax.plot(
+                candidate.thickness_um,
+                (candidate.expected_counts or 0) if are_counts else candidate.value,
+                "o",
+                color=line_style(index)["color"],
+            )
     ax.set(xscale="log", ylim=(0, None), xmargin=0)
-    return finish(ax, THICKNESS, f"{optimum.key} per initial atom", "Candidate foils")
+    return finish(ax, THICKNESS, f"{literal(optimum.key)}, {budget_unit(optimum.budget)}", "Candidate foils")
 
 
 def sweep(sweep: Sweep, key: str = "breakup", *, ax: Axes | None = None) -> Axes:
@@ -62,7 +68,7 @@ def sweep(sweep: Sweep, key: str = "breakup", *, ax: Axes | None = None) -> Axes
         The axes.
     """
     ax, axes = axes_or_new(ax), dict(sweep.axes)
-    values = sweep.converged[key]
+    values = (sweep.expected or sweep.converged)[key]
     if values.shape[-1] > 1:
         x_label, x, marker = THICKNESS, sweep.thickness_um, marker_for(values.shape[-1])
         scale_thickness(ax, x)
@@ -84,7 +90,14 @@ def sweep(sweep: Sweep, key: str = "breakup", *, ax: Axes | None = None) -> Axes
         ax.plot(
             x[index][order], values[index][order], marker=marker, color=style[0], ls=style[1], label=label
         )
-    return finish(ax, literal(x_label), f"{key} per initial atom", sweep.title)
+    unit = " per initial atom" if sweep.produced is None else ", events expected"
+    return finish(
+        ax,
+        literal(x_label),
+        f"{literal(key)}{unit}",
+        sweep.title,
+        legend_title=literal(",\n".join(axes)).replace(", ", ",\n"),
+    )
 
 
 _MOST_PARTS = 14
@@ -104,7 +117,7 @@ def budget(budget: Budget, *, ax: Axes | None = None) -> Axes:
         raise InputError(f"expected a Budget, got a {type(budget).__name__}. Use `uncertainty_budget`.")
     ax, parts = axes_or_new(ax), budget.parts
     names = sorted(parts, key=lambda name: -parts[name].max())[:_MOST_PARTS]
-    error_label = f"uncertainty of {literal(budget_label(budget))}, per initial atom"
+    error_label = f"uncertainty of {literal(budget_label(budget))}, {budget_unit(budget)}"
     if len(set(budget.thickness_um)) == 1:
         sizes = [budget.total[0], *(parts[name][0] for name in names)]
         bars = ax.barh(["total", *map(literal, names)], sizes, color=["0.2", *[COLOURS[0]] * len(names)])

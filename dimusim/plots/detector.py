@@ -16,16 +16,19 @@ from dimusim.plots.style import (
     scale_logarithmic,
 )
 from dimusim.results.propagation import Propagation
-from dimusim.results.result import Result, photons_by_line
+from dimusim.results.result import Result, photons_by_line, setup_of
+from dimusim.support.arrays import Ints
 
+_POINTS = 60
 _SERIES = {1: "to $n$ = 1", 2: "to $n$ = 2", 3: "to $n$ = 3"}
 
 
-def vertices(result: Result | Propagation, *, ax: Axes | None = None) -> Axes:
-    """Draw where the atoms annihilate, per initial atom and um: in all, and from 1S, 2S and 3S.
+def vertices(result: Result | Propagation, *, to_scale: bool = True, ax: Axes | None = None) -> Axes:
+    """Draw where the atoms annihilate, per initial atom and length: in all, and from 1S, 2S and 3S.
 
     Args:
         result: From `run` or `load`; or from `propagate`, for the distance from each atom's start.
+        to_scale: False draws every layer equally wide, which shows what happens inside thin foils.
         ax: The matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
@@ -35,11 +38,13 @@ def vertices(result: Result | Propagation, *, ax: Axes | None = None) -> Axes:
         return events.flight_lengths(result, ["annihilated"], ax=ax)
     require_result(result)
     parents = {f"from {n}S": f"annihilated:{n}S" for n in range(1, min(3, result.n_max) + 1)}
-    return _density(result, {"all": "annihilated", **parents}, "annihilations", "Decay vertices", ax)
+    return _density(
+        Depth(result, to_scale), {"all": "annihilated", **parents}, "annihilations", "Decay vertices", ax
+    )
 
 
 def breakup_depth(result: Result | Propagation, *, ax: Axes | None = None) -> Axes:
-    """Draw where the atoms break up, per initial atom and um: in all, ionised, and excited above n_max.
+    """Draw where the atoms break up, per initial atom and length, with every layer equally wide.
 
     Args:
         result: From `run` or `load`; or from `propagate`, for the distance from each atom's start.
@@ -51,41 +56,56 @@ def breakup_depth(result: Result | Propagation, *, ax: Axes | None = None) -> Ax
     if isinstance(result, Propagation):
         return events.flight_lengths(result, ["breakup"], ax=ax)
     require_result(result)
-    keys = {"breakup": "breakup", "ionized": "ionized", "above n_max": "above_n_max"}
-    return _density(result, keys, "breakups", "Depth of breakup", ax)
+    return _density(Depth(result), {"breakup": "breakup"}, "breakups", "Depth of breakup", ax)
 
 
-def _density(result: Result, keys: Mapping[str, str], what: str, title: str, ax: Axes | None) -> Axes:
-    ax, axis, widths = axes_or_new(ax), Depth(result), np.diff(result.depth_um)
-    widths = np.where(widths > 0, widths, np.inf)
-    curves = {label: result.exact.depth[key] / widths for label, key in keys.items()}
-    for index, (label, values) in enumerate(curves.items()):
+def _density(axis: Depth, keys: Mapping[str, str], what: str, title: str, ax: Axes | None) -> Axes:
+    """The shape within a layer is that of the shells up to n_max, and its sum is the converged one."""
+    ax, result, (unit, size) = axes_or_new(ax), axis.result, axis.unit
+    widths = np.diff(result.depth_um) / size
+    curves = [
+        result.exact.depth[key] * axis.factors(key) / np.where(widths > 0, widths, np.inf)
+        for key in keys.values()
+    ]
+    for index, (label, values) in enumerate(zip(keys, curves, strict=True)):
         ax.stairs(values, axis.x, baseline=None, label=label, **line_style(index))
+    shown = np.concatenate(curves)
     if result.monte_carlo is not None:
-        key, counted = next(iter(keys.values())), result.monte_carlo.depth
-        seen = np.flatnonzero(counted.counts(key))[:: 1 + len(widths) // 80]
-        centres, values, errors = (
-            (axis.x[1:] + axis.x[:-1]) / 2,
-            counted[key] / widths,
-            counted.error(key) / widths,
-        )
-        ax.errorbar(
-            centres[seen], values[seen], errors[seen], fmt="o", ms=2, lw=0.8, color="k", label="Monte Carlo"
-        )
-    scale_logarithmic(ax, list(curves.values()), decades=6)
-    return finish(ax, axis.decorate(ax), f"{what} per initial atom and µm", title)
+        key, first = next(iter(keys.values())), _first_of_merged_bins(axis)
+        per_count = axis.factors(key) / result.monte_carlo.atoms
+        counts, span = result.monte_carlo.depth.counts(key), np.add.reduceat(widths, first)
+        values, squares = (np.add.reduceat(counts * per_count**power, first) for power in (1, 2))
+        seen, centres = (values > 0) & (span > 0), (axis.x[first] + axis.x[np.append(first[1:], -1)]) / 2
+        points, errors = values[seen] / span[seen], np.sqrt(squares[seen]) / span[seen]
+        ax.errorbar(centres[seen], points, errors, fmt="o", ms=2, lw=0.8, color="k", label="Monte Carlo")
+        shown = np.append(shown, points)
+    scale_logarithmic(ax, shown, decades=6)
+    y_label = rf"{what} per initial atom and {unit}, $n_\mathrm{{max}} \to \infty$"
+    return finish(ax, axis.decorate(ax), y_label, title, is_crowded=len(keys) > 1)
 
 
-def xrays(result: Result, *, ax: Axes | None = None) -> Axes:
+def _first_of_merged_bins(axis: Depth) -> Ints:
+    """Bins are merged to about `_POINTS` in all: within their layer, unless there are more layers."""
+    bins, layers = setup_of(axis.result).depth_bins, len(setup_of(axis.result).layers)
+    cell = np.floor(_POINTS * axis.x[:-1] / (axis.x[-1] or 1))
+    is_first = np.diff(cell, prepend=-1) > 0
+    is_first[::bins] |= layers <= _POINTS
+    return np.flatnonzero(is_first)
+
+
+def xrays(result: Result | Propagation, *, ax: Axes | None = None) -> Axes:
     """Draw the photons per initial atom of each X-ray line against its rest-frame energy in keV.
 
     Args:
-        result: From `run` or `load`.
+        result: From `run` or `load`; or from `propagate` with products.photons, for the laboratory's
+            spectrum.
         ax: The matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
         The axes.
     """
+    if isinstance(result, Propagation):
+        return events.xray_spectrum(result, ax=ax)
     require_result(result)
     ax, photons = axes_or_new(ax), photons_by_line(result)
     for index, name in enumerate([*_SERIES.values(), "to higher $n$"]):

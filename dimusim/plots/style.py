@@ -1,6 +1,7 @@
 """What all figures share: the style, and the horizontal axis of a result."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 from dimusim.results.display import printable
 from dimusim.results.propagation import Propagation
-from dimusim.results.result import Result, setup_of
+from dimusim.results.result import Result, setup_of, thickest_point
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError
 
@@ -54,19 +55,23 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def finish(ax: Axes, x_label: str, y_label: str, title: str = "") -> Axes:
+def finish(
+    ax: Axes, x_label: str, y_label: str, title: str = "", *, legend_title: str = "", is_crowded: bool = False
+) -> Axes:
     ax.set(xlabel=x_label, ylabel=y_label)
     ax.set_title(literal(title if len(title) <= 70 else title[:67] + "..."), fontsize="medium", loc="left")
     entries = len(ax.get_legend_handles_labels()[1])
-    if entries > 5:
+    if entries > 5 or (entries and is_crowded):
         ax.legend(
+            title=legend_title,
+            title_fontsize="small",
             frameon=False,
             fontsize="small" if entries < 15 else "x-small",
             loc="upper left",
             bbox_to_anchor=(1, 1),
         )
     elif entries:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(frameon=False, fontsize="small", title=legend_title, title_fontsize="small")
     return ax
 
 
@@ -91,28 +96,53 @@ _MOST_NAMED_LAYERS = 8
 
 @dataclass(frozen=True)
 class Depth:
-    """The layers of a stack are drawn equally wide, or its gaps would hide its foils."""
+    """Unless they are `to_scale`, the layers of a stack are drawn equally wide, so that gaps hide no foil."""
 
     result: Result
+    to_scale: bool = False
+
+    @property
+    def unit(self) -> tuple[str, float]:
+        """Of the depth, with its size in um."""
+        return ("mm", 1e3) if self.result.depth_um[-1] > 2e3 else ("µm", 1)
 
     @property
     def x(self) -> Floats:
         layers = len(setup_of(self.result).layers)
-        return self.result.depth_um if layers == 1 else np.linspace(0, layers, len(self.result.depth_um))
+        if layers == 1 or self.to_scale:
+            return self.result.depth_um / self.unit[1]
+        return np.linspace(0, layers, len(self.result.depth_um))
 
-    def values(self, yields: Any, key: str) -> Any:
-        """The population at each depth, or what has happened up to it."""
-        values = yields.depth[key]
-        return values if key not in self.result.exact.layers else np.concatenate([[0], np.cumsum(values)])
+    def factors(self, key: str) -> Floats:
+        """For each bin: what takes a process's raw profile to the converged sum of its layer."""
+        point = thickest_point(self.result)
+        raw, converged = (one.layers[key][point] for one in (self.result.exact, self.result.converged))
+        return np.repeat(converged / np.where(raw > 0, raw, np.inf), setup_of(self.result).depth_bins)
+
+    def values(self, key: str) -> Floats:
+        """The raw population at each depth, or what has happened up to it."""
+        values = self.result.exact.depth[key]
+        return values if self._is_raw(key) else np.append(0, np.cumsum(values * self.factors(key)))
+
+    def label(self, key: str) -> str:
+        return literal(key) + f" (raw, $n \\leq {self.result.n_max}$)" * self._is_raw(key)
+
+    def _is_raw(self, key: str) -> bool:
+        return key not in self.result.exact.layers
 
     def decorate(self, ax: Axes) -> str:
         """Set up the axis, and return its label."""
         layers, depth_um = setup_of(self.result).layers, self.result.depth_um
         ax.margins(x=0)
+        (unit, size), bins = self.unit, setup_of(self.result).depth_bins
         if len(layers) == 1:
-            return f"depth in {literal(layers[0].material)} (µm)"
+            return f"depth in {literal(layers[0].material)} ({unit})"
+        if self.to_scale:
+            for layer, ends in zip(layers, pairwise(self.x[::bins]), strict=True):
+                if not layer.is_vacuum:  # with an edge, so that the thinnest foil shows
+                    ax.axvspan(*ends, color="0.85", linewidth=1, zorder=0)
+            return f"depth along the beam ({unit}); matter is grey"
         faces = np.arange(0, len(layers) + 1, -(-len(layers) // _MOST_NAMED_LAYERS))
-        unit, size = ("mm", 1e3) if depth_um[-1] > 2e3 else ("µm", 1)
         ax.set_xticks(
             faces, [f"{depth / size:.5g}" for depth in depth_um[faces * (len(depth_um) // len(layers))]]
         )
@@ -134,8 +164,12 @@ class Scan:
     def x(self) -> Floats:
         return np.sort(self.result.thickness_um)
 
-    def values(self, yields: Any, key: str) -> Any:
-        return yields[key][np.argsort(self.result.thickness_um)]
+    def values(self, key: str, yields: Any = None) -> Floats:
+        """The converged ones, unless other yields are given."""
+        return (yields or self.result.converged)[key][np.argsort(self.result.thickness_um)]
+
+    def label(self, key: str) -> str:
+        return literal(key)
 
     def decorate(self, ax: Axes) -> str:
         scale_thickness(ax, self.result.thickness_um)
@@ -147,7 +181,7 @@ def require_result(result: object) -> None:
     if isinstance(result, Propagation):
         raise InputError(
             "this plot needs a result of `run`. For propagated atoms use outcomes, populations, vertices, "
-            "breakup_depth or pair_momenta."
+            "breakup_depth, xrays, pair_momenta, relative_momenta or vertex_map."
         )
     if not isinstance(result, Result):
         raise InputError(f"expected a Result, got {result!r}. Use `load` for a file, and `plot.sweep`.")

@@ -15,12 +15,12 @@ from dimusim.plots import events
 from dimusim.plots.style import (
     COLOURS,
     PER_ATOM,
-    Depth,
     Scan,
     abscissa,
     axes_or_new,
     finish,
     line_style,
+    literal,
     marker_for,
     require_result,
     scale_logarithmic,
@@ -28,7 +28,7 @@ from dimusim.plots.style import (
 from dimusim.results import yields
 from dimusim.results.display import length_text, spread_rows
 from dimusim.results.propagation import Propagation
-from dimusim.results.result import Result, thickest_point
+from dimusim.results.result import Result, setup_of, thickest_point
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError, located
 
@@ -42,11 +42,11 @@ def outcomes(
     depth: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the master equation's outcomes against thickness; in a scan, for n_max -> infinity.
+    """Draw the master equation's outcomes against thickness; with [production], as expected events.
 
     Args:
         result: From `run` or `load`; or from `propagate`, for bars with their errors.
-        keys: The yields; by default survived, breakup, excited and annihilated.
+        keys: The yields; by default the signals, survived, breakup, excited and annihilated.
         depth: Draw against the depth along the beam, as is done anyway without a scan.
         ax: The matplotlib axes to draw on; by default those of a new figure.
 
@@ -56,19 +56,19 @@ def outcomes(
     if isinstance(result, Propagation):
         return events.shares(result, keys, ax=ax)
     ax, axis = axes_or_new(ax), abscissa(result, depth)
-    for index, key in enumerate(chosen_keys(keys, ("survived", "breakup", "excited", "annihilated"))):
-        _draw_curve(ax, axis.x, axis.values(_best_yields(result, axis), key), key, index)
+    signals = [one.key for one in setup_of(result).signals[:4]]
+    atoms: Any = 1
+    if result.produced is not None:
+        atoms = result.produced[
+            np.argsort(result.thickness_um) if isinstance(axis, Scan) else thickest_point(result)
+        ]
+    for index, key in enumerate(
+        chosen_keys(keys, [*signals, "survived", "breakup", "excited", "annihilated"])
+    ):
+        _draw_curve(ax, axis.x, atoms * axis.values(key), axis.label(key), index)
     ax.set_ylim(bottom=0)
-    return finish(ax, axis.decorate(ax), _with_truncation(PER_ATOM, axis), result.title)
-
-
-def _best_yields(result: Result, axis: Scan | Depth) -> Any:
-    """Depth profiles have no limit for n_max -> infinity."""
-    return result.converged if isinstance(axis, Scan) else result.exact
-
-
-def _with_truncation(label: str, axis: Scan | Depth) -> str:
-    return rf"{label}, $n_\mathrm{{max}} \to \infty$" if isinstance(axis, Scan) else label
+    what = PER_ATOM if result.produced is None else "expected events"
+    return finish(ax, axis.decorate(ax), rf"{what}, $n_\mathrm{{max}} \to \infty$", result.title)
 
 
 def populations(
@@ -92,14 +92,12 @@ def populations(
     if isinstance(result, Propagation):
         return events.populations(result, keys, ax=ax)
     ax, axis = axes_or_new(ax), abscissa(result, depth)
-    curves = {
-        key: axis.values(_best_yields(result, axis), key)
-        for key in chosen_keys(keys, level_keys(min(3, result.n_max)))
-    }
+    curves = {key: axis.values(key) for key in chosen_keys(keys, level_keys(min(3, result.n_max)))}
     for index, (key, values) in enumerate(curves.items()):
-        _draw_curve(ax, axis.x, values, key, index)
+        _draw_curve(ax, axis.x, values, literal(key), index)
     scale_logarithmic(ax, list(curves.values()))
-    return finish(ax, axis.decorate(ax), _with_truncation("population per initial atom", axis), result.title)
+    shells = r"$n_\mathrm{max} \to \infty$" if isinstance(axis, Scan) else rf"raw: $n \leq {result.n_max}$"
+    return finish(ax, axis.decorate(ax), f"population per initial atom, {shells}", result.title)
 
 
 def _draw_curve(ax: Axes, x: Floats, y: Floats, key: str, index: int) -> None:
@@ -139,10 +137,10 @@ def pulls(result: Result, keys: Sequence[str] | None = None, *, ax: Axes | None 
         colour, marker = (COLOURS[index % len(COLOURS)], "osD^v"[index % 5]) if is_scan else (COLOURS[0], "o")
         x = result.thickness_um[shown] if is_scan else np.array([index])
         if is_scan:
-            ax.plot(Scan(result).x, Scan(result).values(result.exact, key), color=colour, linewidth=1)
+            ax.plot(Scan(result).x, Scan(result).values(key, result.exact), color=colour, linewidth=1)
         else:
             ax.hlines(result.exact[key], x - 0.4, x + 0.4, color=COLOURS[1], linewidth=1)
-        label = key if is_scan else None
+        label = literal(key) if is_scan else None
         ax.errorbar(
             x, counted[key][shown], counted.error(key)[shown], fmt=marker, ms=3.5, color=colour, label=label
         )
@@ -157,11 +155,16 @@ def pulls(result: Result, keys: Sequence[str] | None = None, *, ax: Axes | None 
         lower.set_xlabel(Scan(result).decorate(ax) + "; the points share their atoms")
         ax.margins(x=0.02)
     else:
-        labels = [key.replace("_", "\n", 1) for key in names]
+        labels = [literal(key).replace("_", "\n", 1) for key in names]
         lower.set_xticks(range(len(names)), labels, rotation=90, fontsize="small")
         scale_logarithmic(ax, [result.exact[key] for key in names], decades=8)
     ax.tick_params(labelbottom=False)
-    return finish(ax, "", PER_ATOM, "Monte Carlo (points) and master equation (lines)")
+    return finish(
+        ax,
+        "",
+        rf"{PER_ATOM}, raw: $n \leq {result.n_max}$",
+        "Monte Carlo (points) and master equation (lines)",
+    )
 
 
 def _panel_below(ax: Axes) -> Axes:

@@ -75,6 +75,7 @@ def tilted(k: Floats, stretch: Floats) -> Floats:
 
 HIGHEST_EXACT_SHELL = 10
 _STEP = 0.02  # in ln q; the kick is drawn evenly within a step
+_REACH = 1250  # steps to either side of q = 1
 _MARGIN = 4.0  # in ln q
 
 
@@ -149,7 +150,7 @@ def pair_sampler(
     table = shell_table(PairGrid(min(n, highest_exact), species.mass_shares[1]))
     scale = table.grid.n / n
     log_q = _kick_steps(target, table.grid, scale)
-    rates = table.breakup_factor(log_q) * target.kicks(scale * np.exp(log_q)) * _STEP / 2
+    rates = _breakup_factors(table, log_q) * (target.kicks(scale * np.exp(log_q)) * _STEP / 2)
     rates = rates.reshape(len(rates), -1)
     unit_mev = scale * ALPHA * species.reduced_mass_mev
     return PairSampler(table, n, unit_mev, log_q, cumulative(rates), rates.sum(axis=1))
@@ -162,9 +163,20 @@ def _kick_steps(target: Target, grid: PairGrid, scale: float) -> Floats:
     """
     screening = np.log([collision.screening_momentum / scale for collision, _ in target.elements])
     inner_shells = screening.max() + _MARGIN
-    return np.arange(
-        min(grid.log_q[0], screening.min()) - _MARGIN, max(grid.log_q[-1], inner_shells) + _MARGIN, _STEP
-    )
+    ends = min(grid.log_q[0], screening.min()) - _MARGIN, max(grid.log_q[-1], inner_shells) + _MARGIN
+    first, last = np.clip(np.divide(ends, _STEP).astype(int), -_REACH, _REACH)
+    return _STEP * np.arange(first, last)
+
+
+def _breakup_factors(table: ShellTable, log_q: Floats) -> Floats:
+    first = round(log_q[0] / _STEP) + _REACH
+    return _all_breakup_factors(table)[..., first : first + len(log_q)]
+
+
+@lru_cache(maxsize=20)
+def _all_breakup_factors(table: ShellTable) -> Floats:
+    """At every step, for all targets and for all the shells that borrow this table."""
+    return table.breakup_factor(_STEP * np.arange(-_REACH, _REACH))
 
 
 _ATTEMPTS = 20

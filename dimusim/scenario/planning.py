@@ -1,16 +1,15 @@
 """From a scenario to the problem that the solvers take: scenario -> database -> rates."""
 
-import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from dimusim.collisions.amplitudes import Amplitudes
 from dimusim.collisions.coherent_tables import CoherentTables
+from dimusim.collisions.models import find_model
 from dimusim.collisions.setup import Collision
 from dimusim.collisions.table import ElementTables
 from dimusim.database.cache import cached_amplitudes, cached_tables
@@ -21,10 +20,8 @@ from dimusim.model.flight import Flight
 from dimusim.model.medium import Medium, build_media
 from dimusim.model.paths import Apparatus, Geometry, Stack
 from dimusim.model.signals import Windows
-from dimusim.model.spectrum import Histogram, beta_of
 from dimusim.scenario.beam import Beam
 from dimusim.scenario.scenario import Scenario
-from dimusim.support import limits
 from dimusim.support.arrays import Floats, Ints
 from dimusim.support.errors import located
 from dimusim.support.progress import tracked
@@ -45,9 +42,9 @@ def require_coverage(scenario: Scenario) -> None:
                 find_table(database, collision, scenario.physics.n_max)
 
 
-def gather_tables(scenario: Scenario) -> Tables:
+def gather_tables(scenario: Scenario, needed: Sequence[Collision] | None = None) -> Tables:
     """From the named database, or else the cache. With coherence each table comes with its amplitudes."""
-    n_max, needed = scenario.physics.n_max, scenario.needed_tables()
+    n_max, needed = scenario.physics.n_max, scenario.needed_tables() if needed is None else needed
 
     def gather(table: _Reader[ElementTables], amplitudes: _Reader[Amplitudes]) -> Tables:
         def one(collision: Collision) -> ElementTables:
@@ -67,12 +64,16 @@ def gather_tables(scenario: Scenario) -> Tables:
 
 def plan_media(scenario: Scenario, tables: Tables) -> tuple[Medium, ...]:
     """The medium of each layer."""
-    by_element: dict[int, dict[float, ElementTables]] = defaultdict(dict)
-    for collision, element_tables in tables.items():
-        by_element[collision.z][collision.beta] = element_tables
     atom = scenario.beam.free_atom(scenario.physics.n_max)
     fillings = [(layer.material, layer.field) for layer in scenario.layers]
-    return build_media(atom, fillings, by_element, scenario.is_coherent)
+    return build_media(atom, fillings, _by_element(tables), scenario.is_coherent)
+
+
+def _by_element(tables: Tables) -> dict[int, dict[float, ElementTables]]:
+    found: dict[int, dict[float, ElementTables]] = defaultdict(dict)
+    for collision, element_tables in tables.items():
+        found[collision.z][collision.beta] = element_tables
+    return found
 
 
 def plan_flight(scenario: Scenario, tables: Tables) -> Flight:
@@ -103,10 +104,10 @@ def scan_order(scenario: Scenario) -> Ints:
 
 # From a scenario to an apparatus, for atoms whose momenta are not known ahead.
 #
-# Tables that depend on the velocity stand on a fixed lattice in 1/beta^2. Each band between two of its nodes
-# gets media of its own when the first atom falls into it. So only tables that are used are built, and an
-# atom's rates do not depend on the other atoms.
+# Tables that depend on the velocity stand on each element's own lattice in 1/beta^2. A material takes the
+# lattice of its heaviest element, and gets a medium at a node when the first atom needs it there.
 
+_ELEMENT_TABLES = 40  # that are kept in memory, for the other materials that hold the same element
 _HAIR = 1e-12  # by which a range of beta keeps clear of a node, so that rounding cannot put it across
 
 
@@ -119,65 +120,44 @@ def plan_geometry(scenario: Scenario) -> Geometry:
 
 def plan_apparatus(scenario: Scenario, geometry: Geometry, beam: Beam | None = None) -> Apparatus:
     """For the atoms of `beam`, by default the scenario's own. Its spectrum and its angle are not read."""
-    outside = replace(
-        scenario.layers[0], material=Material("vacuum", (), 0.0), thickness_um=(0.0,), field=None
+    beam = beam or scenario.beam
+    atom = beam.free_atom(scenario.physics.n_max)
+    fillings = [
+        *((layer.material, layer.field) for layer in scenario.layers),
+        (Material("vacuum", (), 0.0), None),
+    ]
+    tables_of = lru_cache(_ELEMENT_TABLES)(lambda collision: gather_tables(scenario, [collision])[collision])
+
+    def medium_at(material: Material, node: float) -> Medium:
+        tables = {one: tables_of(one) for one in _tables_at(scenario, material, node)}
+        return build_media(atom, [(material, None)], _by_element(tables), scenario.is_coherent)[0]
+
+    return Apparatus(
+        geometry, beam.initial, atom, scenario.is_coherent, fillings, partial(_nodes, scenario), medium_at
     )
-    beam = replace(beam or scenario.beam, produced=None)
-    bands = _VelocityBands(replace(scenario, beam=beam, layers=(*scenario.layers, outside), production=None))
-    return Apparatus(geometry, beam.initial, bands.media_for)
 
 
 def tables_for_atoms(scenario: Scenario, slowest_beta_gamma: float) -> list[Collision]:
     """The tables that an apparatus may ask for, if no atom is slower than this."""
-    return _VelocityBands(scenario).needed_tables(slowest_beta_gamma)
+    nodes = (
+        (one, node)
+        for one in scenario.materials
+        for node in _nodes(scenario, one, 1 + slowest_beta_gamma**-2)
+    )
+    return list(dict.fromkeys(table for one in nodes for table in _tables_at(scenario, *one)))
 
 
-@dataclass(frozen=True, eq=False)
-class _Band(Histogram):
-    """A spectrum of one bin, whose tables must cover it to its very ends."""
-
-    @property
-    def beta_range(self) -> tuple[float, float]:
-        slowest, fastest = beta_of(self.edges).tolist()
-        return slowest * (1 + _HAIR), fastest * (1 - _HAIR)
+def _nodes(scenario: Scenario, material: Material, highest: float) -> Floats:
+    if material.is_vacuum or not find_model(scenario.physics.model).all_orders:
+        return np.ones(1)
+    with located("physics.model"):
+        tables = scenario.collision(max(material.atoms_per_cm3)).tables_for(highest**-0.5 * (1 - _HAIR), 1.0)
+    return np.array([table.beta**-2 for table in tables])
 
 
-class _VelocityBands:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._lock = scenario, threading.Lock()
-        self._media: dict[int, tuple[Medium, ...]] = {}
-        elements = [z for layer in scenario.layers for z, _ in layer.material.mass_fractions]
-        self._finest = (
-            scenario.collision(max(elements)) if elements else None
-        )  # the heaviest has the most nodes
-
-    def media_for(self, beta_gamma: Floats) -> Iterator[tuple[Ints, tuple[Medium, ...]]]:
-        """See `Apparatus.media_for`."""
-        edges = self._edges(float(beta_gamma.min()))
-        band = np.searchsorted(-edges[1:-1], -beta_gamma)
-        for number in np.flatnonzero(np.bincount(band)).tolist():
-            with self._lock:
-                if number not in self._media:
-                    scenario = self._in_band(edges, number)
-                    self._media[number] = plan_media(scenario, gather_tables(scenario))
-            yield np.flatnonzero(band == number), self._media[number]
-
-    def needed_tables(self, slowest_beta_gamma: float) -> list[Collision]:
-        """Those of every band, down to the one that holds the slowest atom."""
-        edges = self._edges(slowest_beta_gamma)
-        bands = (self._in_band(edges, number) for number in range(len(edges) - 1))
-        return list(dict.fromkeys(table for band in bands for table in band.needed_tables()))
-
-    def _edges(self, slowest_beta_gamma: float) -> Floats:
-        """The falling beta gamma of the bands' edges, down to the band that holds the slowest atom."""
-        lowest, highest = limits.BETA_GAMMA
-        if self._finest is None:
-            return np.array([highest, lowest])
-        with located("physics.model"):
-            tables = self._finest.tables_for(float(beta_of(slowest_beta_gamma)) * (1 - _HAIR), 1.0)
-        betas = np.array([table.beta for table in tables[1:]])  # the first is at beta = 1
-        return np.append(highest, betas / np.sqrt(1 - betas**2) if len(betas) else lowest)
-
-    def _in_band(self, edges: Floats, number: int) -> Scenario:
-        band = _Band(edges[[number + 1, number]], np.ones(1))
-        return replace(self._scenario, beam=replace(self._scenario.beam, spectrum=band))
+def _tables_at(scenario: Scenario, material: Material, node: float) -> list[Collision]:
+    """The heaviest element's at the node, and the others' on either side of it."""
+    beta = float(node) ** -0.5
+    ends = (1.0, 1.0) if node == 1 else (beta * (1 + _HAIR), beta * (1 - _HAIR))
+    with located("physics.model"):
+        return [table for z in material.atoms_per_cm3 for table in scenario.collision(z).tables_for(*ends)]

@@ -1,7 +1,7 @@
 """Hashes of the code behind a stored entry, so that no entry outlives a change of that code.
 
 Nobody lists what an entry depends on. The hash follows a module's imports, late ones too, through the whole
-package, and takes in the data files beside each module and the versions of the installed libraries.
+package, and takes in the data files beside each module and the versions of the libraries that it uses.
 """
 
 import hashlib
@@ -12,6 +12,7 @@ import secrets
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -22,6 +23,7 @@ _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +import +(\([^)]*\)|.*)|import +([\w.]+))", re.MULTILINE)
 _NO_DATA = (".", "__", "_examples")  # a wheel has the examples inside the package, and a checkout does not
 _LIBRARY_RECORDS = (".dist-info", ".egg-info", ".json")  # of pip, and in conda-meta; each names a version
+_BENEATH_NUMPY = ("libopenblas", "mkl", "hdf5")  # conda installs these apart
 
 
 @cache
@@ -36,7 +38,7 @@ def code_fingerprint(module: str) -> str:
     parts = [
         _hash_files(files),
         sys.version,
-        *_installed_beside(libraries),
+        *_versions(libraries),
         has_changed and secrets.token_hex(),
     ]
     return hashlib.sha256(repr(parts).encode()).hexdigest()
@@ -91,11 +93,37 @@ def _hash_files(files: set[Path]) -> str:
     return digest.hexdigest()
 
 
-def _installed_beside(libraries: set[str]) -> list[str]:
-    """The name and version of all that is installed where these libraries are, and so of all they need."""
-    folders = {Path(sys.prefix, "conda-meta")}
+def _versions(libraries: set[str]) -> list[str]:
+    """The name and version of these libraries, and of all that they need. Other packages change no entry."""
+    records: dict[str, Path] = {}
     for name in libraries:
         if sys.modules.get(name, True) and (spec := importlib.util.find_spec(name)) and spec.origin:
-            folders.add(Path(spec.origin).parents[1 if spec.submodule_search_locations else 0])
-    names = (name for folder in folders if folder.is_dir() for name in os.listdir(folder))  # noqa: PTH208
-    return sorted(name for name in names if name.endswith(_LIBRARY_RECORDS))
+            records |= _records(Path(spec.origin).parents[1 if spec.submodule_search_locations else 0])
+    records = _records(Path(sys.prefix, "conda-meta")) | records
+    found, waiting = dict[str, str](), [*libraries, *_BENEATH_NUMPY]
+    while waiting:
+        if (name := _plain(waiting.pop())) in records and name not in found:
+            found[name] = records[name].name
+            waiting += _needs(records[name])
+    return sorted(found.values())
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[-_.]+", "_", name.lower())
+
+
+@cache
+def _records(folder: Path) -> dict[str, Path]:
+    """By the package's name. Only the folder is listed, which is far quicker than `importlib.metadata`."""
+    names = sorted(os.listdir(folder)) if folder.is_dir() else []  # noqa: PTH208
+    return {
+        _plain(re.split(r"-\d", name)[0]): folder / name for name in names if name.endswith(_LIBRARY_RECORDS)
+    }
+
+
+@cache
+def _needs(record: Path) -> list[str]:
+    with suppress(OSError):
+        head = (record / "METADATA").read_text("utf-8", "replace").partition("\n\n")[0]
+        return re.findall(r"(?m)^Requires-Dist: *([\w.-]+)(?!.*extra *==)", head)
+    return []

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from itertools import combinations_with_replacement
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -36,6 +37,8 @@ from dimusim.montecarlo.trajectories.state import (
 )
 from dimusim.support.arrays import Complexes, Floats, Ints
 
+_radiation: WeakKeyDictionary[FreeAtom, Floats] = WeakKeyDictionary()  # the same in every medium
+
 
 def collapse_tables(medium: Medium) -> CollapseTables:
     """The tables of a coherent medium. They do not depend on its field."""
@@ -47,9 +50,11 @@ def collapse_tables(medium: Medium) -> CollapseTables:
 
     # [process, channel, pair of slots]. The channels are the final blocks, and then the sinks.
     rates = np.zeros((len(element_at), blocks + channels.sinks, len(one)))
-    for process, own_numbers in enumerate(element_at):
-        own_operators = operators if process else operators[: len(atom.transitions)]
-        rates[process, :blocks] = _rates_to_blocks(own_operators, own_numbers, blocks)
+    if atom not in _radiation:
+        _radiation[atom] = _rates_to_blocks(operators[: len(atom.transitions)], element_at[0], blocks)
+    rates[0, :blocks] = _radiation[atom]
+    for process in range(1, len(element_at)):
+        rates[process, :blocks] = _rates_to_blocks(operators, element_at[process], blocks)
     rates[0, blocks:] = atom.rates[:, states:].toarray()[one].T * (one == other)
     for node, amplitudes in enumerate(collisions):
         breakup = _on_pairs(amplitudes) - rates[1 + node].sum(axis=0)
@@ -77,7 +82,8 @@ def _operators(atom: FreeAtom, collisions: list[Amplitudes]) -> tuple[Complexes,
     first_numbers = 1 + len(emitting[0]) + count * np.arange(len(collisions) + 1)
     most = max((len(values) for one in collisions for values in one.distinct.values()), default=1)
 
-    operators = np.zeros((max(most, len(emission)), first_numbers[-1]), complex)
+    kind = float if atom.species.has_equal_masses else complex
+    operators = np.zeros((max(most, len(emission)), first_numbers[-1]), kind)
     element_at = np.zeros((1 + len(collisions), *emission.shape[1:]), np.uint32)
     element_at[0][emitting] = np.arange(1, first_numbers[0])
     operators[: len(emission), 1 : first_numbers[0]] = emission[:, emitting[0], emitting[1]]
@@ -128,7 +134,7 @@ def _on_pairs(amplitudes: Amplitudes) -> Floats:
 def _rates_to_blocks(operators: Complexes, element_at: Ints, blocks: int) -> Floats:
     """Re G + Im G of one process's channels between blocks, as [final block, pair of slots]."""
     filled, rates = np.flatnonzero(SIZE[:blocks]), np.zeros((blocks, FIRST_PAIR[blocks]))
-    by_element = np.ascontiguousarray((operators if operators.imag.any() else operators.real).T)
+    by_element = np.ascontiguousarray((operators.real if np.isreal(operators).all() else operators).T)
     for block in filled:
         # [final slot, initial slot, k]
         jumps = by_element.take(element_at[:, FIRST_SLOT[block] : FIRST_SLOT[block + 1]], axis=0)
@@ -190,9 +196,10 @@ def trajectory_crossings(
 ) -> Callable[[], "TrajectoryCrossing"]:
     """`crossings` for coherent media."""
     tables = {material: collapse_tables(medium) for material, medium in by_material(media).items()}
-    by_layer = [tables[medium.material] for medium in media]
-    fields = field_tables(media[0].atom) if any(medium.field for medium in media) else None
-    return lambda: TrajectoryCrossing(media, beta_gamma, by_layer, fields)
+    last_field = max((i for i, medium in enumerate(media) if medium.field), default=-1)
+    fields = field_tables(media[0].atom) if last_field >= 0 else None
+    by_layer = [(medium, tables[medium.material]) for medium in media]
+    return lambda: TrajectoryCrossing(by_layer.__getitem__, beta_gamma, fields, last_field)
 
 
 class TrajectoryCrossing:
@@ -200,13 +207,17 @@ class TrajectoryCrossing:
 
     def __init__(
         self,
-        media: Sequence[Medium],
+        of_layer: Callable[[int], tuple[Medium, CollapseTables]],
         beta_gamma: float | None,
-        tables: list[CollapseTables],
         fields: FieldTables | None,
+        last_field: int,
     ) -> None:
-        self._media, self._beta_gamma, self._tables, self._fields = media, beta_gamma, tables, fields
-        self._last_field = max((i for i, medium in enumerate(media) if medium.field), default=-1)
+        self._of_layer, self._beta_gamma, self._fields, self._last_field = (
+            of_layer,
+            beta_gamma,
+            fields,
+            last_field,
+        )
         self._room, self._workspace = room_for_an_atom(), Workspace.with_room(_JUMPS_AT_ONCE)
         self._latest, self._jumps = Jumps.with_room(_JUMPS_AT_ONCE), Jumps.with_room(_JUMPS_AT_ONCE)
 
@@ -220,7 +231,7 @@ class TrajectoryCrossing:
         may_turn_back: bool = False,
     ) -> Jumps:
         """See `Crossing.cross`. It also updates `atoms.superpositions`."""
-        medium = self._media[layer]
+        medium = self._of_layer(layer)[0]
         if medium.field is not None and not medium.material.is_vacuum:
             return cross_gas_in_field(partial(self._part_of_gas, layer, leg), atoms, medium, path_um)
         return self._fly(self._passage(atoms, layer, path_um, leg, may_turn_back), layer, recording)
@@ -234,7 +245,7 @@ class TrajectoryCrossing:
         return self._fly(passage._replace(weights=weights, field=np.zeros((1, 3))), layer, Recording())
 
     def _fly(self, passage: Passage, layer: int, recording: Recording) -> Jumps:
-        tables, checkpoints, row, listed = self._tables[layer], _checkpoints(recording), 0, 0
+        tables, checkpoints, row, listed = self._of_layer(layer)[1], _checkpoints(recording), 0, 0
         while row < len(passage.key):
             reached, count = fly_atoms(
                 self._room, passage, tables, self._fields, checkpoints, self._latest, row
@@ -251,7 +262,7 @@ class TrajectoryCrossing:
     def _passage(
         self, atoms: Atoms, layer: int, path_um: float | Floats, leg: int, may_turn_back: bool
     ) -> Passage:
-        medium, carried = self._media[layer], atoms.superpositions
+        medium, carried = self._of_layer(layer)[0], atoms.superpositions
         assert carried is not None
         if (momenta := atoms.momenta) is None:
             momenta = Momenta(*medium.weights(np.array([self._beta_gamma], float)))

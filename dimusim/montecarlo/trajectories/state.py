@@ -177,7 +177,7 @@ class CollapseTables(NamedTuple):
     loss: Floats  # [process, pair of slots]: Gamma, the sum of G over the channels
     rates: Floats  # [process, (block, rank, pair of slots)]: Re G + Im G, which holds all of a Hermitian G
     targets: Ints  # [process, block, rank]: the final block, or -1 - sink
-    operators: Complexes  # [k, element]
+    operators: Complexes  # [k, element]; real for equal masses
     elements: Ints  # [process, final slot, initial slot]: the element; number 0 is zero
 
 
