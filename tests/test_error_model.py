@@ -107,6 +107,7 @@ def test_splitting_a_gap_changes_nothing(scan):
     assert_close(split.converged.layers["annihilated"][0, 0], first[0], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_error_holds_what_the_rule_for_the_spectrum_leaves():
     """Two fields that a foil parts. The truth is a plain rule of high order, at the same n_max."""
     from dimusim.exact import solver

@@ -55,7 +55,7 @@ def test_the_matrix_sums_over_final_and_averages_over_initial_m():
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "candidates"])
 def test_every_kind_from_the_command_line(cli, scan, tmp_path, kind):
-    if kind in ("pairs", "momenta"):
+    if kind in ("pairs", "momenta", "q-longitudinal", "q-transverse", "r-z", "x-y"):
         dimusim.propagate(pipe(), {"momentum_mev": momenta_mev(500)}, "out.h5")
     else:
         scan.save("out.h5")
@@ -89,7 +89,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(scan, tmp_path):
     dimusim.report(scan, tmp_path / "r.html")
     page = Page((tmp_path / "r.html").read_text("utf-8"))
     assert "script" not in page.tags
-    for words in (TITLE, "Breakup at 9 µm", "Z alpha / beta", f"dimusim {dimusim.__version__}", "788 MeV/c"):
+    for words in (TITLE, "Breakup", "9 µm", "Z alpha / beta", f"dimusim {dimusim.__version__}", "788 MeV/c"):
         assert words in page.text
     assert all(link.startswith("data:") for link in page.links)
     images = [base64.b64decode(link.partition(",")[2]) for link in page.links if "svg" in link]

@@ -28,8 +28,8 @@ from helpers import DATA, ROOT, assert_close, foil, python
 FORMATS = DATA / "formats"
 LAYERS = [
     *("support", "inputs", "parallel", "atom", "formfactors", "matter", "collisions", "database", "model"),
-    *("products", "exact", "montecarlo", "scenario", "validity", "results", "cross_sections"),
-    *("pair_momenta", "simulation", "events", "plots", "analysis", "plot", "cli", "__main__"),
+    *("geometry", "products", "exact", "montecarlo", "scenario", "validity", "results", "cross_sections"),
+    *("pair_momenta", "simulation", "events", "plots", "analysis", "plot", "explore", "cli", "__main__"),
 ]
 
 
@@ -96,7 +96,17 @@ def test_every_format_version_has_a_file():
 
 
 @pytest.mark.parametrize(
-    "name", ["result-1", "result-1-optimum", "sweep-1", "result-2", "result-2-optimum", "sweep-2"]
+    "name",
+    [
+        "result-1",
+        "result-1-optimum",
+        "sweep-1",
+        "result-2",
+        "result-2-optimum",
+        "sweep-2",
+        "result-3",
+        "sweep-3",
+    ],
 )
 def test_old_results_open_whole(cli, name):
     loaded = dimusim.load(FORMATS / f"{name}.h5")
@@ -121,8 +131,21 @@ def test_old_results_open_whole(cli, name):
         found = [limit["2P"], limit.error("2P"), limit.layers["breakup"], photons]
         for values, stored in zip(found, expected["converged"], strict=True):
             assert_close(values, stored, rtol=1e-12)
+    if "events" in expected:  # from format 3 on
+        events, key = result.expected, "signal:far"
+        found = [result.produced, events[key], events.error(key), result.monte_carlo[key]]
+        assert_close(found, expected["events"], rtol=1e-12)
     for part, stored in expected.get("parts", {}).items():
         assert_close(result.optimum.budget.parts[part], stored, rtol=1e-14)
+
+
+def test_a_propagation_of_format_2_opens_whole():
+    out, key = dimusim.load(FORMATS / "propagation-2.h5"), "signal:displaced"
+    stored = json.loads((FORMATS / "expected.json").read_text())["propagation-2"]
+    assert_close([out.produced, out.expected[key], out.expected.error(key)], stored["events"], rtol=1e-12)
+    assert out.atoms["volume"].tolist() == stored["volumes"]
+    for name, total in stored["products"].items():
+        assert_close(out.products[name].sum(), total, rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["result-1.h5", "result-2.h5"])

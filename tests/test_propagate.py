@@ -263,7 +263,7 @@ def test_the_public_plots_take_a_propagation_or_say_which_do():
     assert_close(per_decade @ np.diff(np.log10(edges)), out.yields["annihilated"], atol=1.01 / 300)
     assert not dimusim.plot.breakup_depth(out).has_data()
     plt.close("all")
-    for name in ("xrays", "pulls", "population_map"):
+    for name in ("pulls", "population_map"):
         with pytest.raises(dimusim.InputError, match="needs a result of `run`"):
             getattr(dimusim.plot, name)(out)
     with pytest.raises(dimusim.InputError, match='keep = "annihilated" left no pairs'):
@@ -285,7 +285,7 @@ def test_a_file_of_the_first_format_opens_and_is_shown(cli, tmp_path):
     )
     for kind in ("outcomes", "pairs", "vertices"):
         assert cli("plot", "old.h5", "--kind", kind, "-o", "plot.svg").status == 0
-    assert "no plot of xrays" in cli("plot", "old.h5", "--kind", "xrays", "-o", "plot.svg").err
+    assert "hold no X-rays" in cli("plot", "old.h5", "--kind", "xrays", "-o", "plot.svg").err
     assert cli("report", "old.h5", "-o", "page.html").status == 0
     assert (tmp_path / "page.html").read_text("utf-8").count("<figure>") == 4
     old.save("old.h5")

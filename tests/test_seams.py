@@ -116,7 +116,7 @@ def two_more_vertices(monkeypatch):
         )
         columns = [
             np.concatenate(both)
-            for both in zip(own._replace(vertex=3 * own.vertex + 2), photons, strict=True)
+            for both in zip(own._replace(vertex=3 * own.vertex + 2)[:4], photons, strict=True)
         ]
         order = np.argsort(columns[0], kind="stable")
         return record._replace(
@@ -181,7 +181,7 @@ def test_an_unknown_numba_gives_the_same_counts_without_its_internals():
 import numba, llvmlite.binding
 numba.version_info = (9, 0)
 import dimusim
-from dimusim.montecarlo import jit
+from dimusim.support import jit
 jit._tuned = None
 print([dimusim.run(one).monte_carlo.counts("2P").tolist() for one in {scenarios}], jit._OPTIONS)
 """

@@ -28,6 +28,9 @@ def installation(tmp_path, monkeypatch):
 
 
 def fresh(module=TABLES):
+    """As a new process would find it."""
+    fingerprint._records.cache_clear()
+    fingerprint._needs.cache_clear()
     return fingerprint.code_fingerprint.__wrapped__(module)
 
 

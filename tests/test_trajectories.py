@@ -17,7 +17,7 @@ from scipy.linalg import expm
 
 import dimusim
 from dimusim.atom.states import State, quantum_numbers, state_index
-from dimusim.montecarlo import jit, scan, solver, streams
+from dimusim.montecarlo import scan, solver, streams
 from dimusim.montecarlo.atoms import line_counter
 from dimusim.montecarlo.births import beam_atoms
 from dimusim.montecarlo.counting import Recording
@@ -28,6 +28,7 @@ from dimusim.montecarlo.trajectories.state import room_for_an_atom
 from dimusim.results.yields import pulls
 from dimusim.scenario.planning import gather_tables, plan_flight
 from dimusim.scenario.source import read_source
+from dimusim.support import jit
 from helpers import OUTCOMES, assert_close, assert_same_yields, foil, python, stack
 from random_scenarios import random_coherent_scenario
 

@@ -62,7 +62,10 @@ _LIMITS_OF_PRODUCTS = (
 _LIMITS_OF_LAYERS = (
     "Geometry: the layers are planes or cylinders without end, and nothing is followed behind the last."
 )
-_LIMITS_OF_VOLUMES = "Geometry: the field is uniform, and left out in solids and liquids. An atom that leaves the world has survived."
+_LIMITS_OF_VOLUMES = (
+    "Geometry: the field is uniform, and left out in solids and liquids. "
+    "An atom that leaves the world has survived."
+)
 
 
 _EMPTY_SECTIONS: dict[str, object] = {

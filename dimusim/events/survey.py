@@ -37,12 +37,13 @@ def has_matter_across(scenario: Scenario) -> bool:
     )
 
 
-def as_stack(scenario: Scenario, is_across: bool) -> Scenario:
-    """A detector as the layers along one line, and one of no thickness for each other material."""
+def as_stack(scenario: Scenario, is_across: bool) -> tuple[Scenario, list[int]]:
+    """A detector as the layers along one line, with their places. Each other material adds an empty layer."""
     crossed = _along(scenario, _direction(0.01 if is_across else np.inf, _AZIMUTHS[0]))[:_JUDGED_SEGMENTS]
     layers = [replace(scenario.layers[place], thickness_um=(um,)) for place, um in crossed]
     others = {one.material: replace(one, field=None) for one in scenario.layers}
-    return replace(scenario, layers=(*layers, *others.values()), detector=None, signals=())
+    stack = replace(scenario, layers=(*layers, *others.values()), detector=None, signals=())
+    return stack, [place for place, _ in crossed]
 
 
 def survey_tables(scenario: Scenario) -> list[Table]:

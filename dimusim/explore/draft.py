@@ -47,7 +47,7 @@ def _fields(value: Any, path: tuple[Any, ...]) -> Iterator[tuple[str, str]]:
             usual = (
                 dict.fromkeys(_OF_A_LAYER, "") if isinstance(entry, Mapping) and "layers" not in entry else {}
             )
-            yield from _fields(usual | entry if usual else entry, (*path, number))
+            yield from _fields(usual | dict(entry) if usual else entry, (*path, number))
     elif isinstance(value, Mapping) and (
         len(path) < 2 or isinstance(path[-1], int) or path[:-1] == ("signal",)
     ):

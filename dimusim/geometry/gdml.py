@@ -158,7 +158,7 @@ def _material(name: str, contents: tuple[float, tuple[tuple[float, float, float]
 
 
 def _nuclides(z: int, molar_mass_g: float) -> list[tuple[Nuclide, float]]:
-    """The natural element, or else the isotopes on either side of this mass, with their shares of the atoms."""
+    """The natural element, or else the isotopes on either side of this mass, with their shares."""
     if abs(Nuclide(z).molar_mass_g / molar_mass_g - 1) < _SAME_MASS:
         return [(Nuclide(z), 1.0)]
     isotopes = [Nuclide(z, number) for number in sorted(periodictable.elements[z].isotopes)]

@@ -6,8 +6,8 @@ the last bit, and a step never stalls.
 
 import math
 
-from dimusim.montecarlo.jit import inlined, scalar_kernel
 from dimusim.support.arrays import Floats, Ints
+from dimusim.support.jit import inlined, scalar_kernel
 
 
 @inlined

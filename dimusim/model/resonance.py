@@ -46,9 +46,8 @@ def collider_per_mev(spread_mev: float, offset_mev: float) -> float:
     return float(np.diff(radiated_below(x)) @ (density * (1 + middle / MASS_MEV)))
 
 
-# On a target the resonance is met where  ln(E_0 / E_res) = the sum of three losses in ln s: by bremsstrahlung
-# ahead of the collision, by initial-state radiation, and by the electron's motion. So densities are
-# convolved.
+# On a target the resonance is met where ln(E_0 / E_res) is the sum of three losses in ln s, whose densities
+# are convolved: by bremsstrahlung ahead of the collision, initial-state radiation and the electron's motion.
 _STEP = 5e-5  # in ln s. The narrowest Compton profile is a hundred steps wide
 _HIGHEST_COMPTON = 100.0  # in atomic units: the tables end there
 _DEPTHS_X0 = np.append(0, np.geomspace(1e-4, 40, 130))  # beyond, no positron is left near the resonance

@@ -41,12 +41,9 @@ class ApparatusTables:
         self.fields = field_tables(apparatus.atom) if self.last_field >= 0 else None
         self.levels, self._lock = LevelTables(apparatus.atom, apparatus.initial), threading.Lock()
 
-        @lru_cache(
-            max(
-                8,
-                int(_KEPT_BYTES / _BYTES_PER_PAIR_OF_STATES[is_coherent] / apparatus.atom.channels.states**2),
-            )
-        )
+        table_bytes = _BYTES_PER_PAIR_OF_STATES[is_coherent] * apparatus.atom.channels.states**2
+
+        @lru_cache(max(8, int(_KEPT_BYTES / table_bytes)))
         def build(material: Material, node: float) -> tuple[Medium, Any]:
             medium = medium_at(material, node)
             return (
@@ -79,21 +76,22 @@ class SegmentCrossing:
 
     def __init__(self, apparatus: Apparatus, atoms: Atoms) -> None:
         self._apparatus, self._atoms, self._tables = apparatus, atoms, tables_of(apparatus)
-        self._current: tuple[Medium, Any]
+        # The crossing must not refer to `self`: that cycle would keep each block's atoms in memory.
+        self._current = current = list[Any]()  # the medium, and its table
         self._crossing: Crossing
         if apparatus.is_coherent:
             self._crossing = TrajectoryCrossing(
-                lambda _: self._current, None, self._tables.fields, self._tables.last_field
+                lambda _: (current[0], current[1]), None, self._tables.fields, self._tables.last_field
             )
         else:
-            self._crossing = RateCrossing(lambda _: self._current[1], apparatus.atom.channels.states)
+            self._crossing = RateCrossing(lambda _: current[1], apparatus.atom.channels.states)
 
     def cross(self, segments: Segments) -> Iterator[tuple[Segments, Medium, Jumps]]:
         """For the atoms at each node: their segments, their medium without the field, and their jumps."""
         material, field = self._apparatus.fillings[segments.medium]
         for node, own in self._by_node(segments, material):
             medium, table = self._tables.at(material, node)
-            self._current = replace(medium, field=field), table
+            self._current[:] = replace(medium, field=field), table
             yield own, medium, self._cross(own)
 
     def _by_node(self, segments: Segments, material: Material) -> Iterator[tuple[float, Segments]]:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from dimusim.model.outcomes import IONIZED, SURVIVED
-from dimusim.montecarlo.jit import compiled, kernel
 from dimusim.support.arrays import Floats, Ints
+from dimusim.support.jit import compiled, kernel
 
 # The causes of a jump. A measurement only moves an atom in a superposition from one count to another.
 COLLISION, DECAY, MEASUREMENT = range(3)

@@ -12,8 +12,8 @@ from dimusim.model.outcomes import ABOVE_N_MAX
 from dimusim.model.spectrum import Line, Spectrum
 from dimusim.montecarlo import streams
 from dimusim.montecarlo.atoms import Atoms, Births, Momenta, Superpositions
-from dimusim.montecarlo.jit import kernel
 from dimusim.support.arrays import Floats, Ints
+from dimusim.support.jit import kernel
 
 _CELLS = 1024
 _TERMS = 6

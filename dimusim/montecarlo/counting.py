@@ -7,8 +7,8 @@ from numpy import float64, uint64
 
 from dimusim.model.outcomes import Channels
 from dimusim.montecarlo.atoms import Jumps, is_photon, line_counter
-from dimusim.montecarlo.jit import compiled, inlined, kernel
 from dimusim.support.arrays import Floats, Ints
+from dimusim.support.jit import compiled, inlined, kernel
 
 _IS_SPLIT = uint64(1 << 15)  # in the guide, marks a cell that holds a checkpoint
 

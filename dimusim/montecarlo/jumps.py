@@ -11,10 +11,10 @@ from dimusim.model.medium import Medium
 from dimusim.model.processes import Rates
 from dimusim.montecarlo.atoms import COLLISION, DECAY, Atoms, Births, Jumps, Momenta
 from dimusim.montecarlo.counting import JumpHistogram, Recording, ScannedBirths, Workspace, record
-from dimusim.montecarlo.jit import compiled, kernel
 from dimusim.montecarlo.streams import leg_offset, minus_log, split_uniform
 from dimusim.support.arrays import Flags, Floats, Ints
 from dimusim.support.hashing import draw_offset, mix, uniform
+from dimusim.support.jit import compiled, kernel
 
 # Alias tables (Walker, Vose): the next jump of any state from one random number and one lookup.
 #

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy import float64, uint64
 
-from dimusim.montecarlo.jit import compiled, kernel
 from dimusim.support.arrays import Floats, Ints
 from dimusim.support.hashing import GOLDEN, draw_offset, mix, uniform
+from dimusim.support.jit import compiled, kernel
 
 _ONE, _ROOT_HALF = float64(1).view(uint64), float64(0.5**0.5).view(uint64)
 _TWO_TO_52 = float64(2.0**52).view(uint64)

@@ -144,7 +144,7 @@ def relative_momenta(data: Propagation, part: str = "longitudinal", *, ax: Axes 
     weight, *values = np.concatenate(found, axis=1)
     if not weight.sum():
         raise InputError("there is no pair to draw. Give more atoms or more matter, and keep the breakups.")
-    ax, reach = axes_or_new(ax), 1.3 * np.quantile(np.abs(values[-1]), 0.95) or 1
+    ax, reach = axes_or_new(ax), 1.3 * np.quantile(np.abs(values[-1]), 0.9) or 1
     edges = np.linspace(-reach * is_along, reach, int(np.clip(3 * len(weight) ** (1 / 3), 10, 100)))
     for index, (label, own) in enumerate(zip(places, values, strict=True)):
         ax.stairs(

@@ -57,7 +57,8 @@ def vertex_map(data: Propagation, view: str = "r-z", *, ax: Axes | None = None) 
             low[1] = 0
         else:
             high[:] = np.abs([low, high]).max()
-            low, _ = -high, ax.set_aspect("equal")
+            low = -high
+            ax.set_aspect("equal")
         z_mm = float(np.median(np.vstack(list(ends_mm.values()))[:, 2]))
         try:
             matter = _matter(

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dimusim.atom.species import ALPHA, Species
-from dimusim.montecarlo.jit import scalar_kernel
 from dimusim.products.breakups import Target
 from dimusim.products.draws import Draws
 from dimusim.products.kinematics import axes_along, dot, from_axes
 from dimusim.support.arrays import Floats, Ints
 from dimusim.support.constants import UM_PER_CM
 from dimusim.support.hashing import GOLDEN, mix, uniform
+from dimusim.support.jit import scalar_kernel
 
 HARD_KICKS = 4.0  # on average. The soft sum's excess kurtosis is then below 1 % from 1,000 kicks up
 _KICKS_MEV = np.geomspace(1e-6, 1e5, 2500)

@@ -169,9 +169,9 @@ def _production_text(scenario: Scenario) -> str:
 
 def signal_text(signal: Signal) -> str:
     """What a signal counts, in words."""
-    named = (
-        signal.layers if isinstance(signal.layers, str) else f"layers {', '.join(map(str, signal.layers))}"
-    )
+    named = signal.layers
+    if not isinstance(named, str):
+        named = f"layer{'s' * (len(named) > 1)} {', '.join(map(str, named))}"
     parts = [
         signal.process
         + "".join(f" in {text}" for text in (named, ", ".join(signal.volumes)) if text not in ("", "all"))

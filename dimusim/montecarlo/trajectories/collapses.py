@@ -8,7 +8,6 @@ import numpy as np
 from dimusim.model.outcomes import FIRST_ANNIHILATION, IONIZED
 from dimusim.montecarlo.atoms import COLLISION, DECAY, IN_BLOCK, IN_ONE_STATE, IN_SHELL, MEASUREMENT, Jumps
 from dimusim.montecarlo.counting import CheckpointGrid, checkpoint_after
-from dimusim.montecarlo.jit import inlined, scalar_kernel
 from dimusim.montecarlo.trajectories.motion import (
     advance,
     aim,
@@ -42,6 +41,7 @@ from dimusim.montecarlo.trajectories.state import (
 )
 from dimusim.support.arrays import Complexes, Floats, Ints
 from dimusim.support.hashing import mix, uniform
+from dimusim.support.jit import inlined, scalar_kernel
 
 # Populations are counted by measuring a copy of the state vector. The atom flies on undisturbed.
 #

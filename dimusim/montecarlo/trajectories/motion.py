@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from dimusim.montecarlo.jit import compiled, inlined
 from dimusim.montecarlo.trajectories.state import (
     FIELD_STEPS,
     FIRST_PAIR,
@@ -28,6 +27,7 @@ from dimusim.montecarlo.trajectories.state import (
 )
 from dimusim.support.arrays import Complexes, Floats
 from dimusim.support.hashing import uniform
+from dimusim.support.jit import compiled, inlined
 from dimusim.support.limits import N_MAX_COHERENT
 
 # An atom in a field: the field's terms of H and Gamma, and the turn of its state vector to the field's axis.

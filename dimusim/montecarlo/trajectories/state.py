@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from dimusim.atom.states import quantum_numbers
-from dimusim.montecarlo.jit import inlined
 from dimusim.support.arrays import Complexes, Floats, Ints
 from dimusim.support.hashing import GOLDEN, mix, uniform
+from dimusim.support.jit import inlined
 from dimusim.support.limits import N_MAX_COHERENT
 
 # The order in which a trajectory holds its amplitudes: by n, then m, then z-parity, then l.
