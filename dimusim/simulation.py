@@ -3,6 +3,7 @@
 import shutil
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -79,9 +80,12 @@ class ExactSolution(NamedTuple):
     warnings: tuple[str, ...]  # of the solver; those of the model are the scenario's
 
 
-def solve_exactly(scenario: Scenario, tables: Tables | None = None) -> ExactSolution:
-    """Solve the master equation up to n_max, and add the shells above it."""
+def solve_exactly(
+    scenario: Scenario, tables: Tables | None = None, memory: dict[Any, Any] | None = None
+) -> ExactSolution:
+    """Solve the master equation up to n_max, and add the shells above it. `memory` is the flight's."""
     flight = plan_flight(scenario, gather_tables(scenario) if tables is None else tables)
+    flight = replace(flight, memory=memory)
     order, n_max = scan_order(scenario), scenario.physics.n_max
     unsettled: list[str] = []
 

@@ -89,7 +89,13 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(scan, tmp_path):
     dimusim.report(scan, tmp_path / "r.html")
     page = Page((tmp_path / "r.html").read_text("utf-8"))
     assert "script" not in page.tags
-    for words in (TITLE, "Breakup", "9 µm", "Z alpha / beta", f"dimusim {dimusim.__version__}", "788 MeV/c"):
+    for words in (
+        TITLE,
+        "per initial atom at 9 µm",
+        "Z alpha / beta",
+        f"dimusim {dimusim.__version__}",
+        "788 MeV/c",
+    ):
         assert words in page.text
     assert all(link.startswith("data:") for link in page.links)
     images = [base64.b64decode(link.partition(",")[2]) for link in page.links if "svg" in link]

@@ -255,3 +255,15 @@ def test_a_luminosity_takes_the_cross_section_of_the_file():
     assert_close(out.expected["breakup"], 6000 * out.yields["breakup"], 1e-12)
     with pytest.raises(dimusim.InputError, match="states none"):
         dimusim.propagate(scenario, {"momentum_mev": [[0, 0, 1e3]], "pdg_id": 99033003})
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::dimusim.ModelWarning")
+def test_foils_that_stop_the_beam_are_solved():
+    """`optimize` tries them. Behind the first, the births are below the rounding of the earlier ones."""
+    scenario = dimusim.example("lithium-events") | {"monte_carlo": {"atoms": 0}}
+    thick, thicker = (
+        dimusim.run(scenario, overrides={"layer.1.layers.1.thickness": one}) for one in ("3 m", "10 m")
+    )
+    assert_close(thicker.produced, thick.produced, rtol=1e-6)
+    assert 0 <= thicker.expected["signal:gaps"][0] < 1e-6 * thick.expected["signal:gaps"][0]

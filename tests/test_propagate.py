@@ -1,5 +1,6 @@
 """Yields, weights and records of `propagate`, against the master equation and against themselves."""
 
+import gc
 import json
 import pickle
 import shutil
@@ -287,6 +288,17 @@ def test_a_file_of_the_first_format_opens_and_is_shown(cli, tmp_path):
         assert cli("plot", "old.h5", "--kind", kind, "-o", "plot.svg").status == 0
     assert "hold no X-rays" in cli("plot", "old.h5", "--kind", "xrays", "-o", "plot.svg").err
     assert cli("report", "old.h5", "-o", "page.html").status == 0
-    assert (tmp_path / "page.html").read_text("utf-8").count("<figure>") == 4
+    assert (tmp_path / "page.html").read_text("utf-8").count("<figure>") == 8
     old.save("old.h5")
     np.testing.assert_equal(dimusim.load("old.h5").products, old.products)
+
+
+def test_no_cycle_keeps_a_block_of_atoms_alive():
+    """Garbage is collected rarely while streaming, so a cycle would make memory grow with the events."""
+    gc.collect()
+    gc.disable()
+    try:
+        dimusim.propagate(pipe(), {"momentum_mev": momenta_mev(100)})
+        assert not [one for one in gc.get_objects() if type(one).__name__ in ("Momenta", "RateCrossing")]
+    finally:
+        gc.enable()

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -161,7 +162,7 @@ class PointSearch(Search):
     _LARGEST_STEP = 0.04  # of the yield's range; the grid is halved where it changes by more
 
     def __init__(self, yield_at: Callable[[float], float], thinnest_um: float, thickest_um: float) -> None:
-        self._yield_at = yield_at
+        self._yield_at = yield_at = cache(yield_at)
         points = max(9, int(self._PER_DECADE * math.log10(thickest_um / thinnest_um)) + 1)
         known: dict[float, float] = {}
         new = np.geomspace(thinnest_um, thickest_um, points)
@@ -180,6 +181,10 @@ class PointSearch(Search):
 
     def _crossing_between(self, thin_um: float, thick_um: float, level: float) -> float:
         return float(brentq(lambda x: self._yield_at(x) - level, thin_um, thick_um, xtol=1e-9 * thin_um))
+
+    def _window_edge(self, thin_um: float, thick_um: float, level: float) -> float:
+        """A window is stated to three digits."""
+        return float(brentq(lambda x: self._yield_at(x) - level, thin_um, thick_um, rtol=5e-4))
 
 
 def _hidden_swing(x: Floats, y: Floats) -> Floats:

@@ -22,15 +22,15 @@ class Variations:
     warnings: tuple[str, ...] = ()
     _last_tables: dict[tuple[Any, ...], Tables] = field(default_factory=dict)
 
-    def converged(self, scenario: Scenario) -> ConvergedYields:
-        """The yields for n_max -> infinity, with their errors."""
-        solution = solve_exactly(scenario.exact_only(), self._tables(scenario))
+    def converged(self, scenario: Scenario, memory: dict[Any, Any] | None = None) -> ConvergedYields:
+        """The yields for n_max -> infinity. Variations of thicknesses alone may share a `memory`."""
+        solution = solve_exactly(scenario.exact_only(), self._tables(scenario), memory)
         self.keep(*solution.warnings)
         return solution.converged
 
-    def answer(self, scenario: Scenario) -> YieldsByKey[Floats]:
+    def answer(self, scenario: Scenario, memory: dict[Any, Any] | None = None) -> YieldsByKey[Floats]:
         """What an analysis is about: the expected counts if there is [production], and else the yields."""
-        converged = self.converged(scenario)
+        converged = self.converged(scenario, memory)
         return converged if scenario.produced is None else ExpectedCounts(converged, scenario.produced)
 
     def judge(self, scenario: Scenario) -> None:

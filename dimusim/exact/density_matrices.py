@@ -209,7 +209,9 @@ class DensityMatrices:
         self._generators = Generators(self._populations, self._basis, self.layout)
         self.initial: Floats = np.zeros(self.layout.size)
         self.initial[self._generators.shared] = self._populations.initial
-        self._propagators = Propagators(flight, self.layout, self.balance, self._generators.main)
+        self._propagators = flight.remembered(
+            DensityMatrices, partial(Propagators, flight, self.layout, self.balance, self._generators.main)
+        )
         self._field_gap = lru_cache(maxsize=2 if n_max <= 10 else 1)(self._build_field_gap)
 
     def crossing(self, layer: int, node: Node) -> EnsembleCrossing:
@@ -240,6 +242,9 @@ class DensityMatrices:
 
     @cached_property
     def _gap_modes(self) -> GapModes:
+        return self.flight.remembered(GapModes, self._build_gap_modes)
+
+    def _build_gap_modes(self) -> GapModes:
         vacuum = next(medium for medium in self.flight.media if medium.material.is_vacuum)
         generator = self._generators.main(vacuum, 1.0)
         self.balance.check_generator(generator, self.layout)

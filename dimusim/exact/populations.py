@@ -44,7 +44,9 @@ class Populations:
         entries = np.append(states, sinks[ABOVE_N_MAX])
         self.initial: Floats = np.bincount(entries, flight.initial, layout.size).astype(float)
         self._by_process: dict[tuple[Medium, int], Generator] = {}
-        self._propagators = Propagators(flight, layout, self.balance, self.generator)
+        self._propagators = flight.remembered(
+            (Populations, folded), lambda: Propagators(flight, layout, self.balance, self.generator)
+        )
 
     def crossing(self, layer: int, node: Node) -> PlainCrossing:
         return PlainCrossing(self._propagators.through(self.flight.media[layer], node.beta_gamma))

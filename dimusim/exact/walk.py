@@ -280,6 +280,7 @@ class Sources:
             rows = rates[:, None] * self._of_even_source(crossing, layer, distances_um)
         else:
             rows = self._in_slices(births, crossing, layer, point, distances_um) / births.norms[point, None]
+            self._space.layout.clip(rows[:, :size])  # far behind the last births, only rounding is left
         rows[paths_um == 0, :size] = shares[paths_um == 0, None] * self._space.initial
         rows *= scale[:, None]
         return Ensemble(rows[:, :size], np.ascontiguousarray(rows[:, size:]).view(complex))

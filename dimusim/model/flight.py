@@ -1,9 +1,9 @@
 """What the solvers of a beam are asked: its atoms, and the media that they cross. Lengths are in um."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from dimusim.model.processes import FreeAtom
 from dimusim.model.signals import Windows
 from dimusim.model.spectrum import Line, Spectrum
 from dimusim.support.arrays import Floats
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,15 @@ class Flight:
     depth_bins: int  # in each layer
     windows: Windows  # of the signals, at each point of `scan_um`
     births: BirthRates | None = None  # None if `produced` holds at every point, evenly within each layer
+    memory: dict[Hashable, Any] | None = None  # for flights that differ in nothing but their thicknesses
+
+    def remembered(self, name: Hashable, build: Callable[[], T]) -> T:
+        """What a solver builds from the media alone, made once for all the flights that share a memory."""
+        if self.memory is None:
+            return build()
+        if name not in self.memory:
+            self.memory[name] = build()
+        return cast(T, self.memory[name])
 
     @property
     def atom(self) -> FreeAtom:

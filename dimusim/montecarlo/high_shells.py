@@ -76,7 +76,10 @@ class HighShellAtoms:
         self._tables, self._model, self._channels = tables, tables.model, tables.model.atom.channels
         self._momenta, self._beta_gamma, self._axes = atoms.momenta, beta_gamma, axes
         self._keys, count = atoms.key, len(atoms.key)
-        self._crossing = RateCrossing(lambda _: tables.of(self._medium).jumps, self._model.count)
+        self._media = media = list[
+            Medium
+        ]()  # the one in hand; a closure on `self` would keep the atoms alive
+        self._crossing = RateCrossing(lambda _: tables.of(media[0]).jumps, self._model.count)
         self._level = np.full(count, _NOT_HIGH, np.int16)
         self._last_level, self._sink = self._level.copy(), np.full(count, SURVIVED, np.int16)
         self._has_radiated, self.by_field = np.zeros((2, count), bool)
@@ -102,7 +105,7 @@ class HighShellAtoms:
 
         It moves `ends` on, and returns the photons, with the first state of each level.
         """
-        self._medium: Medium = medium
+        self._media[:] = [medium]
         start_um = np.zeros(len(segments.rows))
         rising = low_jumps.select(np.flatnonzero(low_jumps.after == self._channels.states + ABOVE_N_MAX))
         if len(rising.atom):
@@ -125,7 +128,7 @@ class HighShellAtoms:
             assert self._visit is not None
             assert self._axes is not None
             seen_v_m = field.seen_by_atom_v_m(self._beta_gamma[rows], self._axes[rows])
-            table = self._tables.of(self._medium).jumps
+            table = self._tables.of(self._media[0]).jumps
             jumps = self._tables.stepper.cross(
                 atoms, self._visit, rows, seen_v_m, table, path_um, segments.number
             )
@@ -151,7 +154,7 @@ class HighShellAtoms:
         return Draws(streams.branch_keys(self._keys[rows], streams.HIGH_SHELL_DRAW))
 
     def _levels_reached(self, rising: Jumps) -> Ints:
-        model, upward = self._model, self._tables.of(self._medium).upward
+        model, upward = self._model, self._tables.of(self._media[0]).upward
         row = (
             self._momenta.node[rising.atom].astype(int) * model.low_levels
             + model.level_of_state[rising.before]
