@@ -1,6 +1,6 @@
 """The jobs that an experiment runs, each against a plainer one in the same run.
 
-python benchmarks/real_jobs.py [PART ...]      # production, detectors, whole_events, growth, commands, page
+python benchmarks/real_jobs.py [PART ...]      # the parts are listed at the end of this file
 """
 
 import os
@@ -10,6 +10,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -151,6 +152,23 @@ def detectors():
     )
 
 
+def field_in_solids():
+    """No speed: what it costs to leave the field out, for atoms that are all excited."""
+    atoms = {"momentum_mev": np.tile([2e4, 0, 0], (200_000, 1))}
+    for material, mm in (("Be", 0.8), ("Si", 0.1)):
+        scenario = as_volumes([(material, mm)], physics={"n_max": 6}, monte_carlo={"seed": 1})
+        scenario["beam"], scenario["geometry"]["magnetic_field"] = {"initial": "2S"}, ["0 T", "0 T", "3.8 T"]
+        without = dimusim.propagate(scenario, atoms).yields
+        with mock.patch("dimusim.scenario.layers.DENSEST_IN_FIELD_G_CM3", 1e3):
+            whole = dimusim.propagate(scenario, atoms).yields
+        for key in ("breakup", "annihilated", "1S", "n=2"):
+            report(
+                f"{key} in {mm} mm of {material}, without the field",
+                f"{without[key]:.5f}",
+                f"with it {whole[key]:.5f} +- {whole.error(key):.5f}",
+            )
+
+
 def whole_events():
     atoms, plain = collider_atoms(500_000, 2e4), as_layers(PIPE_MM)
     etas = {"momentum_mev": 1.7 * atoms["momentum_mev"]}
@@ -267,6 +285,6 @@ def page():
 
 
 if __name__ == "__main__":
-    for part in (production, detectors, whole_events, growth, commands, page):
+    for part in (production, detectors, field_in_solids, whole_events, growth, commands, page):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

@@ -138,6 +138,7 @@ def test_the_budget_of_a_count_holds_the_production():
     shares = [budget.parts[name][0] / budget.value[0] for name in (*errors, "lifetime")]
     assert_close(shares, [0.05, 0.0096, 0.1, 0.0256], 0.03)
     assert "events expected" in budget.summary()
+    assert_close(dimusim.uncertainty_budget(scenario, "signal:s").total, budget.total, 1e-12)  # parsed anew
 
 
 def test_optimize_works_on_expected_counts():

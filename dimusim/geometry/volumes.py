@@ -59,6 +59,7 @@ class Volumes:
             np.ascontiguousarray(vertex_um),
             np.ascontiguousarray(direction),
             from_um,
+            np.empty((count + 2, 3)),
             places,
             ends_um,
         )

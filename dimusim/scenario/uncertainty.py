@@ -182,7 +182,7 @@ def moved_signals(entry: UncertainInput, sigmas: float, signals: Sequence[Signal
     """An efficiency may pass 1 here, so that its error stays what was given."""
     chosen = find_signal(PREFIX + entry.key.removesuffix(".efficiency"), signals)
     return tuple(
-        replace(one, efficiency=max(entry.moved(one.efficiency, sigmas), 0)) if one is chosen else one
+        replace(one, efficiency=max(entry.moved(one.efficiency, sigmas), 0)) if one == chosen else one
         for one in signals
     )
 
