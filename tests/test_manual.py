@@ -53,6 +53,7 @@ def test_the_readme_leads_through_its_three_jobs(cli):
     assert f"# {found['result'].converged['breakup'][0]:.4f}," in text
     assert f"# {found['budget'].total[0]:.4f}\n" in text
     assert Path("products.hepmc3").stat().st_size > Path("atoms.hepmc3").stat().st_size
+    assert f"{round(dimusim.load('events.h5').expected['signal:displaced'][0], -1):,.0f} ± " in text
     assert dimusim.load("best.h5").optimum.best.material == "Ni"
     assert "Most 2P: 4.68" in Path("report.html").read_text("utf-8")
 
@@ -62,8 +63,8 @@ def test_the_walkthrough_quotes_what_its_code_gives(cli):
     page = ROOT / "docs" / "walkthrough.md"
     found, text = run_page(page, cli), page.read_text("utf-8")
     budget, best = found["budget"], found["choice"].best
-    assert f"{budget.value[0]:.4f} ± {budget.total[0]:.4f}" in text
-    assert max(budget.parts, key=lambda part: budget.parts[part][0]) == "layer.1.thickness"
+    assert f"{budget.value[0]:.0f} ± {budget.total[0]:.0f}" in text
+    assert max(budget.parts, key=lambda part: budget.parts[part][0]) == "production.luminosity"
     assert best.material == "Al"
     assert f"The best is {best.thickness_um:.1f} µm" in text
     assert "from {:.1f} to {:.1f} µm".format(*best.window_um) in text
@@ -84,9 +85,11 @@ def test_h5py_alone_reads_a_result(cli):
     "name",
     [
         "commands",
+        "detectors",
         pytest.param("errors", marks=pytest.mark.slow),
         pytest.param("events", marks=pytest.mark.slow),
         "materials",
+        "production",
         "products",
         "python",
         "quantum",

@@ -4,6 +4,9 @@ Averaged over its azimuth, a collision takes rho to the sum over M and k of A[M,
 {loss, rho}/2. A[M, k] changes m by M, and k runs over momentum transfers or impact parameters. Only that
 sum matters, so each pair of shells keeps the fewest operators that give it, each up to an overall phase.
 The states are R_nl Y_lm with Condon-Shortley phases, and stand at l (l + 1) + m within their shell.
+
+Between two shells the operators are nearly linearly dependent. The eigenvectors of their Gram matrix give
+the same map from at most a few dozen, and drop less than 1e-14 of it for each.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,4 +1,28 @@
-"""The tallies for n_max -> infinity, and what their error is made of."""
+"""The tallies for n_max -> infinity, and what their error is made of.
+
+The model is solved cut off at n_max, and whole. In each layer the difference is scaled to the share that
+the exact solver lost there. So the model says only where those atoms end, and the outcomes still sum to 1.
+It is solved on two grids, and the result is fine + (fine - coarse)/2. An atom that returns to a level takes
+m like the atoms there, or any m if it has radiated. Layers that continue one gap are solved as one, so
+splitting it changes nothing.
+
+The error is empirical.
+With g the gain of a yield from the atoms that have been above n_max, and f the share of those atoms that g
+is, it is the sum in quadrature of:
+
+- the grid, and the shares of m: the change with the fine grid alone, and m as kicks leave it.
+- an outcome, or excited: s g ln(1/f), which a relative error s of a rate gives if f = exp(-rate x). ln(1/f)
+  is at most 5. It is doubled for annihilation, and falls to 1 for a slow decay of a constituent.
+- a shell, level, line or parent; a single state: 0.2 g; 0.28 g.
+- odd l - m in an even beam; even l - l' with unequal masses: an estimate of what the model leaves out.
+- a field: 0.3 of what it changes in the gain.
+- a spectrum that beats: the yield's change from the rule before the last.
+
+By layer, f is a share of the atoms present there, and the error of their number is added. s is 0.015, and
+grows as 1/n_max below n_max = 10. The shares are larger for a beam that is not in S states, with
+interference, and for unequal masses. A floor of 1e-5 of the yield (or of 1 minus it, if less) and 1e-11 is
+added, for the tables and the solver.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

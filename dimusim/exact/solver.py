@@ -1,4 +1,8 @@
-"""The master equation of a flight, averaged over its momentum spectrum by Gauss rules of rising order."""
+"""The master equation of a flight, averaged over its momentum spectrum by Gauss rules of rising order.
+
+With a field, the shells up to n = 4, and those that hold over 2 % of the beam, beat fastest and cost least.
+They get up to 512 momenta, and correct a rule of low order for the whole atom.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext

@@ -4,6 +4,15 @@ Up to n_max its collision rates are the medium's own, averaged over m. Above, th
 table: the target is taken as the sum of Yukawa potentials that best gives the medium's own rates. So the
 model follows whatever made those: the screening, the target's electrons, multi-photon exchange, a compound,
 unequal masses.
+
+Within a level, m is taken to be distributed as kicks across the flight leave it, |d^l_m0(pi/2)|^2. If the
+beam has atoms of odd l - m, they are followed apart.
+
+The next three shells have all their levels. Up to n = 150 there are ever fewer shells and l, and a level
+between them is shared linearly in 1/n and l; above n = 60 the table is scaled classically. Up to n = 1000
+there are S and P levels, with the collisions of n = 150 and decays that fall as 1/n^3.
+
+tools/tabulate_levels.py makes the table, and a test holds the file to that tool.
 """
 
 from dataclasses import dataclass

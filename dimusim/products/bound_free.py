@@ -8,7 +8,18 @@ delta(k - k'). Everything follows from Nordsieck's integral,
 
 The generating function of the parabolic states, in s and t, only shifts lambda and p_z. It turns A into a
 bilinear form in s and t, and B into a product of two linear ones, so the Taylor coefficients obey short
-recurrences. docs/products.md has the derivation.
+recurrences.
+
+Take the polar axis along p, and kappa = 1/n. The generating function of the parabolic states with azimuthal
+number mu replaces lambda - ip by a = kappa - ip + 2kappas/(1 - s), and lambda + ip by b = kappa + ip +
+2kappat/(1 - t). Then
+
+    A = (a + i k_z)(b - i k_z) + k_T^2,    B = (a - i k)(b - i k)
+
+and the factor (x + iy)^mu lowers the power of A by mu. The factors of 1 - s and 1 - t cancel. What is left
+is a power of a bilinear form times powers of two linear ones, whose Taylor coefficients in s and t follow
+from a short recurrence. A fixed matrix turns them into the amplitudes of |n l mu>, and a rotation into
+those about the flight.
 """
 
 from dataclasses import dataclass
