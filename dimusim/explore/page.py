@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import tomli_w
-from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash import ALL, Dash, Input, Output, State, ctx, html, no_update
+from dash.dcc.express import send_bytes, send_string
 
 import dimusim
 from dimusim.explore import draft, jobs, layout
@@ -150,8 +151,8 @@ def _search_and_download(app: Dash, worker: Worker) -> None:
         try:
             scenario = draft.scenario_of(_draft(ctx.states_list[0]))
             if ending == "toml":
-                return dcc.send_string(tomli_w.dumps(scenario), "scenario.toml")
-            return dcc.send_bytes(worker.call(jobs.results_file, scenario, ending), f"result.{ending}")
+                return send_string(tomli_w.dumps(scenario), "scenario.toml")
+            return send_bytes(worker.call(jobs.results_file, scenario, ending), f"result.{ending}")
         except (SupersededError, dimusim.InputError):  # the page shows the error already
             return no_update
 

@@ -41,7 +41,7 @@ def _is_spinless(code: int) -> bool:
 
 
 def _conjugate(code: int) -> int:
-    _, third, second, first, _ = f"{abs(code):05}"[-5:]
+    _, third, second, first, _ = list(f"{abs(code):05}"[-5:])
     is_own = code in (21, 22, 23, 25, 130, 310) or (third == "0" and second == first != "0")
     return code if is_own else -code
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -99,7 +99,9 @@ class Windows:
         point, number = np.nonzero((layers == layer) & (distances_um > 0))
         return Marks(point, number, distances_um[point, number])
 
-    def limits(self, signal: Signal, by_layer: NDArray, marked: NDArray) -> tuple[NDArray, NDArray]:
+    def limits(
+        self, signal: Signal, by_layer: NDArray[Any], marked: NDArray[Any]
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
         """[point, layer]: how much each layer has counted where a signal begins, and where it ends.
 
         From what was counted in each whole layer, [point, layer], and up to each mark, [point, mark].
@@ -108,7 +110,7 @@ class Windows:
         if signal.z_um is None:
             return 0 * by_layer, chosen * by_layer
 
-        def up_to(mark: int) -> NDArray:
+        def up_to(mark: int) -> NDArray[Any]:
             ahead = self.mark_layers[:, mark, None] - np.arange(len(chosen))
             inside = np.minimum(marked[:, mark, None], by_layer)
             return chosen * np.where(ahead > 0, by_layer, inside * (ahead == 0))
@@ -116,7 +118,7 @@ class Windows:
         low = up_to(self._first_mark[signal.name])
         return low, np.maximum(low, up_to(self._first_mark[signal.name] + 1))
 
-    def counted(self, signal: Signal, by_layer: NDArray, marked: NDArray) -> NDArray:
+    def counted(self, signal: Signal, by_layer: NDArray[Any], marked: NDArray[Any]) -> NDArray[Any]:
         """[point, layer]: the part of a counter that lies in a signal's window, before the efficiency."""
         low, high = self.limits(signal, by_layer, marked)
         return high - low

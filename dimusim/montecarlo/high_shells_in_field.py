@@ -107,7 +107,8 @@ class FieldStepper:
             position_um[own] += np.where(is_ionized, ionized_um, free_um)
 
             has_jumped = position_um[own] < path_um[own]
-            own, level, after, cause, chance = (x[has_jumped] for x in (own, level, after, cause, chance))
+            own, level, after, cause = (x[has_jumped] for x in (own, level, after, cause))
+            chance = chance[has_jumped]
             found.append((own, level, after, cause, position_um[own]))
             is_bound = after < self._count
             keeps_m = is_bound & is_mixed[own] & (cause == DECAY)
