@@ -107,8 +107,8 @@ class FieldStepper:
             position_um[own] += np.where(is_ionized, ionized_um, free_um)
 
             has_jumped = position_um[own] < path_um[own]
-            own, level, after, cause = (x[has_jumped] for x in (own, level, after, cause))
-            chance = chance[has_jumped]
+            own, level, after = own[has_jumped], level[has_jumped], after[has_jumped]
+            cause, chance = cause[has_jumped], chance[has_jumped]
             found.append((own, level, after, cause, position_um[own]))
             is_bound = after < self._count
             keeps_m = is_bound & is_mixed[own] & (cause == DECAY)
