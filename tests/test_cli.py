@@ -42,7 +42,7 @@ def test_every_example_runs_and_says_what_is_sourced(cli, tmp_path, name):
     (tmp_path / "s.toml").write_text(text)
     assert "is valid" in cli("check", "s.toml").out
     few_shells = "--set", "physics.n_max=3"
-    if "particle" in dimusim.example(name)["beam"]:
+    if "particle" in dimusim.example(name).get("beam", {}):
         (tmp_path / "events").write_text(cli("example", name, "--events").out)
         assert "of 400 atoms" in cli("propagate", "s.toml", "events", *few_shells).out
     else:

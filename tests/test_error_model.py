@@ -122,6 +122,8 @@ def test_the_error_holds_what_the_rule_for_the_spectrum_leaves():
     truth = solver.integrate(space, 1000, dephased=False).populations[0, 1]
     assert abs(result.converged["2S"][0] - truth) < result.converged.error("2S")[0] < 0.03 * truth
     assert result.converged.error("2S")[0] > 0.1 * result.spectrum_error > 1e-6
+
+
 @pytest.mark.parametrize("born_inside", [False, True])
 def test_a_scan_point_in_a_field_does_not_depend_on_the_others(born_inside):
     beam = foil(n_max=4, initial="nS", **({"produced_in": 1} if born_inside else {}))

@@ -136,7 +136,9 @@ def test_editing_foils_and_downloading(page, tmp_path):
     page.get_by_role("group", name="Layer 2").get_by_role("button", name="remove").click()
     expect(page.get_by_role("group", name="Layer 2")).to_have_count(0)
     page.get_by_role("button", name="Find the best thickness").click()
-    expect(page.locator("#optimum")).to_contain_text(re.compile(r"Most 2P: .* of Al.*Uncertainty budget", re.DOTALL))
+    expect(page.locator("#optimum")).to_contain_text(
+        re.compile(r"Most 2P: .* of Al.*Uncertainty budget", re.DOTALL)
+    )
 
 
 @pytest.mark.slow

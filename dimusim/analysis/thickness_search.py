@@ -182,10 +182,6 @@ class PointSearch(Search):
     def _crossing_between(self, thin_um: float, thick_um: float, level: float) -> float:
         return float(brentq(lambda x: self._yield_at(x) - level, thin_um, thick_um, xtol=1e-9 * thin_um))
 
-    def _window_edge(self, thin_um: float, thick_um: float, level: float) -> float:
-        """A window is stated to three digits."""
-        return float(brentq(lambda x: self._yield_at(x) - level, thin_um, thick_um, rtol=5e-4))
-
 
 def _hidden_swing(x: Floats, y: Floats) -> Floats:
     """How far the yield may stray within each step, judged by how nearby points lie off their chords."""
