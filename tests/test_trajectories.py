@@ -111,7 +111,7 @@ def test_two_level_quenching_meets_its_closed_form(damping):
     beta_gamma, atoms = 4, 50_000
     scenario = stack(("vacuum", "20 mm"), initial="2S", beta_gamma=beta_gamma, n_max=2)
     scenario["beam"] |= {"level_shifts": "none", "lifetime": "0.2 ps"}
-    widths = flight_of(scenario).atom.decays_per_s[1, :2]
+    widths = -2 * flight_of(scenario).atom.wave_numbers.imag[[1, 3]] * constants.c / constants.micro
     coupling = abs(widths[0] - widths[1]) / 4 / damping
     radius_m = 2 * constants.hbar / (constants.value("muon mass") * constants.c * constants.alpha)
     field_v_m = coupling * constants.hbar / (3 * constants.e * radius_m)
@@ -198,7 +198,11 @@ def test_squared_photon_counts_are_those_of_the_atoms():
     keys = streams.atom_keys(streams.seed_words(2), np.arange(count))
     for point, thickness_um in enumerate(flight.scan_um):
         own = replace(flight, paths_um=np.where(np.arange(5) == 2, thickness_um, flight.paths_um))
-        atoms, way, photons = beam_atoms(own, keys)[0], crossings(own)(), Counter()
+        atoms, way, photons = (
+            beam_atoms(own, keys)[0],
+            crossings(own.media, own.spectrum.beta_gamma)(),
+            Counter(),
+        )
         for layer, path_um in enumerate(own.paths_um):
             emitted = way.cross(atoms, layer, path_um, layer, Recording()).photons(channels.states)
             line = line_counter(emitted.before, emitted.after, channels.line_terms) - channels.sinks

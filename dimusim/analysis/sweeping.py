@@ -84,7 +84,7 @@ class Journal:
         resolved["monte_carlo"].pop("threads", None)  # neither changes a number
         # The resolved scenario holds the contents of every input file but the database.
         database = point.database and self._file_hash(point.database)
-        code = source_fingerprint(), code_fingerprint(run_point.__module__)
+        code = source_fingerprint(), code_fingerprint(__name__)
         inputs = json.dumps([resolved, database, code], sort_keys=True)
         return f"point-{hashlib.sha256(inputs.encode()).hexdigest()[:24]}.h5"
 
