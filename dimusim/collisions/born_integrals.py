@@ -5,7 +5,7 @@ G = exp(i xi q.r) - exp(-i (1 - xi) q.r), where xi and 1 - xi are the constituen
 The integral over q is a trapezoid rule, on nodes evenly spaced in a sum of ln q and arctan(q/k_0). For each
 pair of levels, the multipoles' Gram matrix under the weight u^2 q dq makes every (m, m') a small quadratic
 form. A form that cancels is redone as a sum of squares, so tiny entries keep their relative accuracy. For
-unequal masses the nodes resolve both constituents' scales, xiq and (1 - xi)q.
+unequal masses the nodes resolve both constituents' scales, xi q and (1 - xi) q.
 """
 
 from collections.abc import Sequence

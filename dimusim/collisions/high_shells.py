@@ -4,9 +4,8 @@ From an initial shell n, sigma(n') oscillates up to n' of about 1.5 n. Above tha
 gap = 1/n^2 - 1/n'^2, is a smooth function of the final energy that stays finite at the ionisation
 threshold. It is interpolated and summed.
 
-The few shells reach n' = 5 n_max + 15. In a Born table
-above n_max = 14 these sums run in single precision, which adds less than 1e-7 of the total to their error
-of 1e-6.
+The few shells reach n' = 5 n_max + 15. In a Born table above n_max = 14 these sums run in single precision,
+which adds less than 1e-7 of the total to their error of 1e-6.
 """
 
 from collections.abc import Callable

@@ -6,9 +6,8 @@ It is solved on two grids, and the result is fine + (fine - coarse)/2. An atom t
 m like the atoms there, or any m if it has radiated. Layers that continue one gap are solved as one, so
 splitting it changes nothing.
 
-The error is empirical.
-With g the gain of a yield from the atoms that have been above n_max, and f the share of those atoms that g
-is, it is the sum in quadrature of:
+The error is empirical. With g the gain of a yield from the atoms that have been above n_max, and f the share
+of those atoms that g is, it is the sum in quadrature of:
 
 - the grid, and the shares of m: the change with the fine grid alone, and m as kicks leave it.
 - an outcome, or excited: s g ln(1/f), which a relative error s of a rate gives if f = exp(-rate x). ln(1/f)

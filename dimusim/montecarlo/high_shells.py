@@ -76,9 +76,8 @@ class HighShellAtoms:
         self._tables, self._model, self._channels = tables, tables.model, tables.model.atom.channels
         self._momenta, self._beta_gamma, self._axes = atoms.momenta, beta_gamma, axes
         self._keys, count = atoms.key, len(atoms.key)
-        self._media = media = list[
-            Medium
-        ]()  # the one in hand; a closure on `self` would keep the atoms alive
+        # The medium in hand. A closure on `self` would keep the atoms alive.
+        self._media = media = list[Medium]()
         self._crossing = RateCrossing(lambda _: tables.of(media[0]).jumps, self._model.count)
         self._level = np.full(count, _NOT_HIGH, np.int16)
         self._last_level, self._sink = self._level.copy(), np.full(count, SURVIVED, np.int16)

@@ -11,9 +11,9 @@ bilinear form in s and t, and B into a product of two linear ones, so the Taylor
 recurrences.
 
 Take the polar axis along p, and kappa = 1/n. The generating function of the parabolic states with azimuthal
-number mu replaces lambda - ip by a = kappa - ip + 2kappas/(1 - s), and lambda + ip by b = kappa + ip +
-2kappat/(1 - t). Then
+number mu replaces lambda - i p by a, and lambda + i p by b. Then
 
+    a = kappa - i p + 2 kappa s / (1 - s),    b = kappa + i p + 2 kappa t / (1 - t)
     A = (a + i k_z)(b - i k_z) + k_T^2,    B = (a - i k)(b - i k)
 
 and the factor (x + iy)^mu lowers the power of A by mu. The factors of 1 - s and 1 - t cancel. What is left

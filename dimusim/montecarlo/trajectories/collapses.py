@@ -1,6 +1,6 @@
 """The flight of each atom through one layer, from collapse to collapse. Start at `fly_atoms`.
 
-The collapse chooses a jump operator A, or a sink, at its rate <psi|A^+A|psi>. Then psi becomes Apsi. The
+The collapse chooses a jump operator A, or a sink, at its rate <psi|A^+A|psi>. Then psi becomes A psi. The
 number that accepted the distance is uniform between 0 and f(x), so it also makes this choice, among
 channels that are ranked by their strength. Field ionisation is a sink, and counts as ionized. Its rates are
 interpolated in the field, to 3e-4 of their value.

@@ -1,6 +1,6 @@
 """The state vector between two collapses: how it moves, and how far it flies until the next one.
 
-Between collapses, dpsi/dx = -i (H - iGamma/2) psi. Without a field this mixes only the levels of one m and
+Between collapses, dpsi/dx = -i (H - i Gamma/2) psi. Without a field this mixes only the levels of one m and
 one z-parity, at most five at n = 10. In a field, psi is turned to the axis of the field that this atom
 sees, where m is conserved again. Jacobi's method gives the modes of that small matrix, with wave numbers k
 and widths gamma:
@@ -13,7 +13,7 @@ are found anew for each atom's momentum.
 The distance to the collapse has the density f(x) = <psi(x)|Gamma|psi(x)>, and is drawn by rejection, with
 no tolerance. With Gamma_ab = <a|Gamma|b>,
 
-    f(x) <= sum S_a |c_a|^2 gamma_a exp(-gamma_a x)        S_a = sum_b |Gamma_ab| / sqrt (gamma_a gamma_b)
+    f(x) <= sum S_a |c_a|^2 gamma_a exp(-gamma_a x)        S_a = sum_b |Gamma_ab| / sqrt(gamma_a gamma_b)
 
 The bound is a sum of exponentials, which is easy to draw from, and is nearly tight in a foil. Where two
 modes merge, as in critical damping, the c_a diverge. Collapses are then proposed at the highest rate of
