@@ -247,11 +247,9 @@ def _makes_fixed_number(scenario: Scenario, layers: Sequence[int]) -> bool:
 def _candidate(
     scenario: Scenario, range_um: tuple[float, float], goal: _Goal, variations: Variations
 ) -> Candidate:
-    memory: dict[Any, Any] = {}
-
     def yields(thickness_um: Floats) -> Floats:
         trial = scenario.with_thickness(goal.layers, *thickness_um.tolist())
-        return variations.answer(trial, memory)[goal.key]
+        return variations.answer(trial)[goal.key]
 
     search: Search
     if len(goal.layers) == 1:

@@ -1,6 +1,6 @@
 """Solving the master equation for many variations of one scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -21,16 +21,20 @@ class Variations:
 
     warnings: tuple[str, ...] = ()
     _last_tables: dict[tuple[Any, ...], Tables] = field(default_factory=dict)
+    _last: Scenario | None = None
+    _memory: dict[Hashable, Any] = field(default_factory=dict)  # the solvers', for the rates of the last
 
-    def converged(self, scenario: Scenario, memory: dict[Any, Any] | None = None) -> ConvergedYields:
-        """The yields for n_max -> infinity. Variations of thicknesses alone may share a `memory`."""
-        solution = solve_exactly(scenario.exact_only(), self._tables(scenario), memory)
+    def converged(self, scenario: Scenario) -> ConvergedYields:
+        """The yields for n_max -> infinity."""
+        if self._last is None or not scenario.has_rates_of(self._last):
+            self._last, self._memory = scenario, {}
+        solution = solve_exactly(scenario.exact_only(), self._tables(scenario), self._memory)
         self.keep(*solution.warnings)
         return solution.converged
 
-    def answer(self, scenario: Scenario, memory: dict[Any, Any] | None = None) -> YieldsByKey[Floats]:
+    def answer(self, scenario: Scenario) -> YieldsByKey[Floats]:
         """What an analysis is about: the expected counts if there is [production], and else the yields."""
-        converged = self.converged(scenario, memory)
+        converged = self.converged(scenario)
         return converged if scenario.produced is None else ExpectedCounts(converged, scenario.produced)
 
     def judge(self, scenario: Scenario) -> None:

@@ -6,7 +6,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.linalg.blas import ztrmm
+from scipy.linalg.blas import ztrmm, ztrmv
 
 from dimusim.model.basis import Basis
 from dimusim.model.fields import Field, rotation_to, stark_states
@@ -107,6 +107,8 @@ class Cascade:
     def elements(self, amplitudes: Complexes) -> Complexes:
         """The inverse of `amplitudes`."""
         rows = amplitudes.reshape(-1, len(self.rates))
+        if len(rows) == 1:  # five times as fast
+            return ztrmv(self._modes.T, rows[0], trans=1, diag=1).reshape(amplitudes.shape)
         return ztrmm(1, self._modes.T, rows.T, trans_a=1, diag=1).T.reshape(amplitudes.shape)
 
     def of_modes(self, observables: Complexes) -> Complexes:

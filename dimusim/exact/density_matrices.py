@@ -72,13 +72,13 @@ class Gap:
     balance: Balance
 
     def advance(self, y: Floats, distances: Floats) -> Floats:
-        if not (y.any() and distances.any()):
-            return np.repeat(y[None], len(distances), axis=0)
-        parts = np.array_split(distances, 1 + len(distances) // 256)  # bounds the memory of a long scan
-        moved = in_few_directions(
+        moved, is_ahead = np.repeat(y[None], len(distances), axis=0), distances > 0
+        if not (y.any() and is_ahead.any()):
+            return moved
+        parts = np.array_split(distances[is_ahead], 1 + is_ahead.sum() // 256)  # bounds a long scan's memory
+        moved[is_ahead] = in_few_directions(
             y, lambda rows: np.concatenate([self.modes.advance(rows, part, self.node) for part in parts])
         )
-        moved[distances == 0] = y
         return self.balance.restore(moved, y, distances, self.modes.layout)
 
 

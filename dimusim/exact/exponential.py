@@ -92,16 +92,15 @@ class Squaring:
 
     def _by_steps(self, moved: Vectors, steps: Floats) -> Vectors:
         """Take [distance, row, entry] on by a whole number of steps for each distance."""
-        moved, level, power = self._layout.clip(moved), 0, None
-        while steps.any():
-            steps, digit = np.divmod(steps, 2)
+        moved, power = self._layout.clip(moved), None
+        levels = np.arange(np.frexp(steps.max(initial=0))[1])
+        digits = np.floor(np.ldexp(steps, -levels[:, None])) % 2 == 1  # [level, distance]
+        for level, is_used in enumerate(digits.any(axis=1).tolist()):
             power = self._powers[level] if level < len(self._powers) else self._next_power(power, level)
-            if (has_digit := digit == 1).any():
-                chosen = moved[has_digit]
-                moved[has_digit] = self._apply(power, chosen.reshape(-1, moved.shape[-1])).reshape(
-                    chosen.shape
-                )
-            level += 1
+            if is_used:
+                chosen = moved[digits[level]]
+                rows = self._apply(power, chosen.reshape(-1, moved.shape[-1]))
+                moved[digits[level]] = rows.reshape(chosen.shape)
         return moved
 
     def _taylor_terms(self, y: Vectors) -> list[Vectors]:

@@ -34,7 +34,9 @@ class Levels:
             self.tail[layout.active + ABOVE_N_MAX] = flight.initial[-1]
         self.initial: Floats = self.tail.copy()
         self.initial[1 : 1 + model.low_levels] = np.bincount(model.level_of_state, flight.initial[:-1])
-        self._propagators = Propagators(flight, layout, Balance(), self._generator)
+        self._propagators = flight.remembered(
+            model, lambda: Propagators(flight, layout, Balance(), self._generator)
+        )
         self._field_gap = lru_cache(maxsize=8)(self._build_field_gap)
 
     def crossing(self, layer: int, node: Node) -> PlainCrossing:

@@ -68,7 +68,12 @@ def follow_lost_atoms(
     flight: Flight, rates: LevelRates, exact: Tallies, order: int, resolutions: Sequence[Resolution]
 ) -> list[HighShellYields]:
     """Their yields at each resolution. A spectrum is integrated by the Gauss rule of this order."""
-    cut_off = Levels(LevelModel(rates, resolutions[0], cut_off=True), flight)
+
+    def state_space(resolution: Resolution, cut_off: bool = False) -> Levels:
+        model = flight.remembered((resolution, cut_off), lambda: LevelModel(rates, resolution, cut_off))
+        return Levels(model, flight)
+
+    cut_off = state_space(resolutions[0], cut_off=True)
     nodes, lost = Rule(flight.spectrum, order, gaps=0).nodes(), exact.counters[..., ABOVE_N_MAX].copy()
     is_short = len(nodes) * lost.size * cut_off.layout.size < _KEPT_NUMBERS
     kept = {node: list(walk(cut_off, node)) for node in nodes if is_short}
@@ -88,7 +93,7 @@ def follow_lost_atoms(
     scale = np.divide(lost, modelled, out=np.zeros(lost.shape), where=is_modelled)
 
     def yields_at(resolution: Resolution) -> HighShellYields:
-        whole = Levels(LevelModel(rates, resolution), flight)
+        whole = state_space(resolution)
         layout, low = whole.layout, 1 + whole.model.low_levels
         levels, counters, marked = map(np.zeros, ((len(lost), low), exact.counters.shape, exact.marked.shape))
         for node in tracked(nodes, "Shells above n_max"):
@@ -252,7 +257,7 @@ class Limit(NamedTuple):
 @single_threaded_blas()
 def find_limit(flight: Flight, solution: Solution) -> Limit:
     """From the exact solver's solution of the flight."""
-    exact, rates = solution.tallies, LevelRates(flight.atom, flight.initial)
+    exact, rates = solution.tallies, flight.remembered(LevelRates, lambda: LevelRates(flight.atom, flight.initial))
     order = min(max(solution.order // 2, 1), _HIGHEST_ORDER)
     fine, coarse = follow_lost_atoms(flight, rates, exact, order, (FINE, COARSE))
     best = _extrapolated(fine, coarse, flight.channels.sinks)

@@ -83,7 +83,8 @@ class PlainCrossing:
     def cross(self, atoms: Ensemble, edges_um: Floats, ends_um: Floats) -> tuple[Floats, Ensemble]:
         advance, y = self.propagator.advance, atoms.vector
         if len(y) == 1:
-            inside, beyond = np.split(advance(y, np.concatenate([edges_um, ends_um]))[:, 0], [len(edges_um)])
+            distinct_um, place = np.unique(np.concatenate([edges_um, ends_um]), return_inverse=True)
+            inside, beyond = np.split(advance(y, distinct_um)[place, 0], [len(edges_um)])
         else:
             inside, beyond = advance(y[-1:], edges_um)[:, 0], advance(y, ends_um)[0]
         return inside, Ensemble.of(beyond)
@@ -241,6 +242,9 @@ def _condensed(atoms: Ensemble) -> tuple[Floats, Ensemble]:
     )
 
 
+_KEPT_DISTANCES = 1000
+
+
 class Sources:
     """The atoms that are born inside the layers, for one walk.
 
@@ -251,8 +255,8 @@ class Sources:
 
     def __init__(self, space: StateSpace) -> None:
         self._space, self._flight = space, space.flight
-        self._known: dict[Medium, tuple[bytes, EnsembleCrossing, Floats]] = {}
-
+        self._known: dict[Material, tuple[EnsembleCrossing, dict[float, Floats]]]
+        self._known = space.flight.remembered((Sources, space.layout), dict)
     def born_by_ends(
         self, crossing: EnsembleCrossing, layer: int, edges_um: Floats
     ) -> tuple[Floats, Ensemble]:
@@ -302,14 +306,16 @@ class Sources:
     def _of_even_source(self, crossing: EnsembleCrossing, layer: int, distances_um: Floats) -> Floats:
         """U at each distance: y, and then the other coherences as pairs of real numbers.
 
-        Equal foils share it.
+        Equal foils share it, as do the trials of a search.
         """
-        medium, (distinct, place) = self._flight.media[layer], np.unique(distances_um, return_inverse=True)
-        if (known := self._known.get(medium)) is None or known[:2] != (distinct.tobytes(), crossing):
-            _, born = crossing.cross(
-                Ensemble.of(np.eye(1, self._space.layout.size, SOURCE)), distinct[:0], distinct
-            )
+        material, wanted_um = self._flight.media[layer].material, distances_um.tolist()
+        last_crossing, rows = self._known.get(material, (None, {}))
+        if last_crossing != crossing or len(rows) > _KEPT_DISTANCES:
+            self._known[material] = crossing, (rows := {})
+        if new_um := sorted(set(wanted_um) - rows.keys()):
+            source = Ensemble.of(np.eye(1, self._space.layout.size, SOURCE))
+            _, born = crossing.cross(source, np.zeros(0), np.array(new_um))
             born.vector[:, SOURCE] = 0
-            rows = np.hstack([born.vector, np.ascontiguousarray(born.others).view(float)])
-            known = self._known[medium] = distinct.tobytes(), crossing, rows
-        return known[2][place]
+            found = np.hstack([born.vector, np.ascontiguousarray(born.others).view(float)])
+            rows.update(zip(new_um, found, strict=True))
+        return np.array([rows[one] for one in wanted_um])

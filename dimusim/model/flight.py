@@ -32,8 +32,7 @@ class Flight:
     depth_bins: int  # in each layer
     windows: Windows  # of the signals, at each point of `scan_um`
     births: BirthRates | None = None  # None if `produced` holds at every point, evenly within each layer
-    memory: dict[Hashable, Any] | None = None  # for flights that differ in nothing but their thicknesses
-
+    memory: dict[Hashable, Any] | None = None  # shared by flights with the same beam, materials and fields
     def remembered(self, name: Hashable, build: Callable[[], T]) -> T:
         """What a solver builds from the media alone, made once for all the flights that share a memory."""
         if self.memory is None:
@@ -63,9 +62,9 @@ class Flight:
         return tuple(medium.field for medium in self.media)
 
     def with_media_changed(self, change: Callable[[Medium], Medium]) -> Self:
-        """Layers that shared a medium share the changed one."""
+        """Layers that shared a medium share the changed one. The memory is of the old ones, and goes."""
         changed = {medium: change(medium) for medium in set(self.media)}
-        return replace(self, media=tuple(changed[medium] for medium in self.media))
+        return replace(self, media=tuple(changed[medium] for medium in self.media), memory=None)
 
     def at_point(self, point: int) -> Self:
         """The flight through one thickness of the scan."""

@@ -175,6 +175,12 @@ class Scenario:
         with located("physics.model"):
             return [table for one in collisions for table in one.tables_for(slowest_beta, fastest_beta)]
 
+    def has_rates_of(self, other: "Scenario") -> bool:
+        """Whether it is a copy with the same beam, physics, materials and fields, as after `with_thickness`."""
+        shared = ("beam", "physics", "screening", "database")
+        mine, theirs = ([(layer.material, layer.field) for layer in one.layers] for one in (self, other))
+        return mine == theirs and all(getattr(self, name) is getattr(other, name) for name in shared)
+
     def with_layers(self, changed: Mapping[int, Layer]) -> Self:
         """A copy with these layers, by index, in the place of its own: that varies a material or an angle."""
         return replace(self, layers=tuple(changed.get(i, layer) for i, layer in enumerate(self.layers)))
