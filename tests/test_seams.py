@@ -182,8 +182,8 @@ import numba, llvmlite.binding
 numba.version_info = (9, 0)
 import dimusim
 from dimusim.support import jit
-jit._tuned = None
-print([dimusim.run(one).monte_carlo.counts("2P").tolist() for one in {scenarios}], jit._OPTIONS)
+jit.tune = None
+print([dimusim.run(one).monte_carlo.counts("2P").tolist() for one in {scenarios}], jit.OPTIONS)
 """
     counts = [dimusim.run(one).monte_carlo.counts("2P").tolist() for one in scenarios]
     assert python(code) == f"{counts} {{'error_model': 'numpy'}}\n"

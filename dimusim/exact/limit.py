@@ -257,7 +257,10 @@ class Limit(NamedTuple):
 @single_threaded_blas()
 def find_limit(flight: Flight, solution: Solution) -> Limit:
     """From the exact solver's solution of the flight."""
-    exact, rates = solution.tallies, flight.remembered(LevelRates, lambda: LevelRates(flight.atom, flight.initial))
+    exact, rates = (
+        solution.tallies,
+        flight.remembered(LevelRates, lambda: LevelRates(flight.atom, flight.initial)),
+    )
     order = min(max(solution.order // 2, 1), _HIGHEST_ORDER)
     fine, coarse = follow_lost_atoms(flight, rates, exact, order, (FINE, COARSE))
     best = _extrapolated(fine, coarse, flight.channels.sinks)

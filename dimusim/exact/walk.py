@@ -257,6 +257,7 @@ class Sources:
         self._space, self._flight = space, space.flight
         self._known: dict[Material, tuple[EnsembleCrossing, dict[float, Floats]]]
         self._known = space.flight.remembered((Sources, space.layout), dict)
+
     def born_by_ends(
         self, crossing: EnsembleCrossing, layer: int, edges_um: Floats
     ) -> tuple[Floats, Ensemble]:

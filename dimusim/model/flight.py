@@ -33,6 +33,7 @@ class Flight:
     windows: Windows  # of the signals, at each point of `scan_um`
     births: BirthRates | None = None  # None if `produced` holds at every point, evenly within each layer
     memory: dict[Hashable, Any] | None = None  # shared by flights with the same beam, materials and fields
+
     def remembered(self, name: Hashable, build: Callable[[], T]) -> T:
         """What a solver builds from the media alone, made once for all the flights that share a memory."""
         if self.memory is None:

@@ -35,7 +35,7 @@ from dimusim.support import hdf5
 from dimusim.support.arrays import Complexes, Floats
 from dimusim.support.cache import Entry, entry_name
 from dimusim.support.progress import tracked
-from dimusim.support.threads import single_threaded_blas
+from dimusim.support.threads import on_all_cores, single_threaded_blas
 
 
 class _Generator(NamedTuple):
@@ -91,11 +91,11 @@ def _taylor_terms(g: _Generator, n: int, mu: int) -> Complexes:
         i: int, term: Complexes, sloped: Complexes, sloped_before: Complexes, b: Complexes
     ) -> Complexes:
         """One order more, from A B dF/ds = F (...). `sloped` are the terms of F (d ln A / ds at s = 0)."""
-        return (
-            (g.i_over_k - 1 - mu - i) / (i + 1) * sloped
-            - (g.i_over_k + i) * b / (i + 1) * term
-            - (i + mu) / (i + 1) * b * sloped_before
-        )
+        share = 1 / (i + 1)  # dividing complex numbers is slow
+        found = (share * (g.i_over_k - 1 - mu - i)) * sloped
+        found -= (share * (g.i_over_k + i) * b) * term
+        found -= (share * (i + mu) * b) * sloped_before
+        return found
 
     row = np.zeros((degree + 1, len(g.a_s)), complex)  # the powers of t, at one power of s
     row[0] = 1
@@ -151,7 +151,7 @@ def momentum_at(kappa: float, p: Floats | float, alpha: Floats, tau: Floats) -> 
     return scale * (1 - tangent**2), scale * 2 * tangent
 
 
-def volume_element(kappa: float, p: float, alpha: Floats, tau: Floats) -> Floats:
+def volume_element(kappa: float, p: Floats | float, alpha: Floats, tau: Floats) -> Floats:
     """d^3k / (d alpha d tau d phi)."""
     k = _size(kappa, p, alpha)
     dk_dalpha = 1 / (kappa / ((k - p) ** 2 + kappa**2) + kappa / ((k + p) ** 2 + kappa**2))
@@ -159,7 +159,7 @@ def volume_element(kappa: float, p: float, alpha: Floats, tau: Floats) -> Floats
     return k**2 * dk_dalpha * w2 * np.sin(tau) / (np.cos(tau / 2) ** 2 + w2 * np.sin(tau / 2) ** 2) ** 2
 
 
-def share_of_ridge(kappa: float, p: float, other_p: float, along: Floats, across: Floats) -> Floats:
+def share_of_ridge(kappa: float, p: Floats, other_p: Floats, along: Floats, across: Floats) -> Floats:
     """The part of the density that the ridge at +p describes. The one at -other_p has the rest."""
     own, other = ((along - centre) ** 2 + across**2 + kappa**2 for centre in (p, -other_p))
     return 1 / (1 + (own / other) ** 4)
@@ -231,6 +231,9 @@ class PairGrid:
         return self.ridge_count * len(self.log_q), (self.alpha_steps - 1) * (self.tau_steps - 1)
 
 
+_POINTS_AT_ONCE = 8000  # with fewer, the threads wait on each other for the interpreter
+
+
 def tabulate(grid: PairGrid) -> Complexes:
     """<k-|G|n l mu> about the axis q, with shape (row, cell, pair l >= mu >= 0).
 
@@ -240,21 +243,26 @@ def tabulate(grid: PairGrid) -> Complexes:
     alpha, tau = (angle.ravel() for angle in nodes)
     weight = 2 * np.pi**3 / (grid.alpha_steps * grid.tau_steps) * (2 / grid.ridge_count)
     levels = np.tril_indices(grid.n)
-    rows = [(ridge, q) for ridge in range(grid.ridge_count) for q in np.exp(grid.log_q).tolist()]
+    every_q = np.exp(grid.log_q)
+    blocks = np.array_split(every_q, 1 + len(every_q) * len(alpha) // _POINTS_AT_ONCE)
 
-    values = np.empty((*grid.shape, len(levels[0])), np.complex64)
+    def rows(job: tuple[int, Floats]) -> Complexes:
+        ridge, q = job[0], np.repeat(job[1], len(alpha))
+        angles = np.tile([alpha, tau], len(job[1]))
+        transfers = grid.xi * q, (1 - grid.xi) * q
+        p, other_p = transfers[ridge], transfers[1 - ridge]
+        along, across = momentum_at(grid.kappa, p, *angles)
+        volume = weight * volume_element(grid.kappa, p, *angles)
+        volume *= share_of_ridge(grid.kappa, p, other_p, along, across)
+        along_q = -along if ridge else along
+        positive = shell_amplitudes(grid.n, transfers[0], along_q, across)[levels]
+        negative = shell_amplitudes(grid.n, -transfers[1], along_q, across)[levels]
+        return ((positive - negative) * np.sqrt(volume)).T.astype(np.complex64, order="C")
+
+    jobs = [(ridge, block) for ridge in range(grid.ridge_count) for block in blocks]
     with single_threaded_blas():
-        for row, (ridge, q) in enumerate(tracked(rows, f"Pair momenta, n = {grid.n}")):
-            transfers = grid.xi * q, (1 - grid.xi) * q
-            p, other_p = transfers[ridge], transfers[1 - ridge]
-            along, across = momentum_at(grid.kappa, p, alpha, tau)
-            volume = weight * volume_element(grid.kappa, p, alpha, tau)
-            volume *= share_of_ridge(grid.kappa, p, other_p, along, across)
-            along_q = -along if ridge else along
-            positive = shell_amplitudes(grid.n, transfers[0], along_q, across)[levels]
-            negative = shell_amplitudes(grid.n, -transfers[1], along_q, across)[levels]
-            values[row] = ((positive - negative) * np.sqrt(volume)).T
-    return values
+        found = zip(tracked(jobs, f"Pair momenta, n = {grid.n}"), on_all_cores(rows, jobs), strict=True)
+        return np.concatenate([values for _, values in found]).reshape(*grid.shape, -1)
 
 
 def _inner_nodes(steps: int) -> Floats:

@@ -16,7 +16,7 @@ from dimusim.products import bound_free
 from dimusim.products.bound_free import PairGrid, cached_amplitudes, trapezoid_factors
 from dimusim.products.draws import Draws, choose_columns, cumulative, groups
 from dimusim.support.arrays import Complexes, Floats, Ints
-from dimusim.support.threads import single_threaded_blas
+from dimusim.support.threads import on_all_cores, single_threaded_blas
 
 # From states about the kick's axis to states about the flight.
 #
@@ -140,12 +140,16 @@ def shell_table(grid: PairGrid) -> ShellTable:
     shares = np.empty((amplitudes.shape[2], *grid.shape), np.float32)
     totals = np.empty(shares.shape[:2])
     quadrature = np.outer(trapezoid_factors(grid.alpha_steps), trapezoid_factors(grid.tau_steps)).ravel()
+
+    def fill(l: int) -> None:
+        level = slice(l * (l + 1) // 2, (l + 1) * (l + 2) // 2)
+        squares = np.abs(amplitudes[:, :, level]).astype(float).reshape(-1, l + 1) ** 2
+        weights = (mixing_weights(l) @ squares.T).reshape(l + 1, *grid.shape)
+        for index, own in enumerate(weights, level.start):  # one at a time, which fits the processor's cache
+            shares[index], totals[index] = cumulative(_sharpened(own, grid)), own @ quadrature
+
     with single_threaded_blas():
-        for l in range(grid.n):
-            level = slice(l * (l + 1) // 2, (l + 1) * (l + 2) // 2)
-            squares = np.abs(amplitudes[:, :, level]).astype(float).reshape(-1, l + 1) ** 2
-            weights = (mixing_weights(l) @ squares.T).reshape(l + 1, *grid.shape)
-            shares[level], totals[level] = cumulative(_sharpened(weights, grid)), weights @ quadrature
+        list(on_all_cores(fill, range(grid.n)))
     return ShellTable(grid, amplitudes, shares, totals.reshape(len(totals), grid.ridge_count, -1))
 
 

@@ -176,7 +176,7 @@ class Scenario:
             return [table for one in collisions for table in one.tables_for(slowest_beta, fastest_beta)]
 
     def has_rates_of(self, other: "Scenario") -> bool:
-        """Whether it is a copy with the same beam, physics, materials and fields, as after `with_thickness`."""
+        """Whether it shares the beam, physics, materials and fields, as a copy `with_thickness` does."""
         shared = ("beam", "physics", "screening", "database")
         mine, theirs = ([(layer.material, layer.field) for layer in one.layers] for one in (self, other))
         return mine == theirs and all(getattr(self, name) is getattr(other, name) for name in shared)
