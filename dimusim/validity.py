@@ -4,7 +4,7 @@
 alone. So they say the same of the same set-up.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple, Self
@@ -70,13 +70,18 @@ class Verdict(NamedTuple):
     notes: tuple[str, ...]  # what its physics leaves out, with the size
 
 
-def verdict(scenario: Scenario, speeds: Speeds | None = None) -> Verdict:
-    """All there is to say about the model, for the scenario's beam or for one of these speeds."""
+def verdict(scenario: Scenario, speeds: Speeds | None = None, volumes: Sequence[str] = ()) -> Verdict:
+    """All there is to say about the model, for the scenario's beam or for one of these speeds.
+
+    `volumes` names those that the first layers stand for.
+    """
+    places = [f"volume {name}" for name in volumes]
+    places += [f"layer {i + 1}" for i in range(len(volumes), len(scenario.layers))]
     slow, median, fast, spread = speeds or Speeds.of(scenario.beam.spectrum.quantile)
     warnings = range_warnings(scenario.with_beta_gamma(slow)) + production_warnings(scenario)
     if scenario.is_coherent:
         try:
-            warnings += _interference_warnings(scenario.with_beta_gamma(fast), spread)
+            warnings += _interference_warnings(scenario.with_beta_gamma(fast), spread, places)
         except (InputError, SolverError) as error:  # no reason to lose a result, which may be done by now
             warnings.append(f"Whether shells mix or interfere could not be judged: {error}")
     return Verdict(tuple(warnings), tuple(correction_notes(scenario.with_beta_gamma(median))))
@@ -276,7 +281,7 @@ def relative_change(
 LARGEST_MIXED_SHARE = 0.01  # of the excited atoms
 
 
-def shell_mixing(species: Species, field_v_m: float, by_shell: Floats, layer_number: int) -> list[str]:
+def shell_mixing(species: Species, field_v_m: float, by_shell: Floats, place: str) -> list[str]:
     """A warning if many excited atoms are in shells that the field mixes, and does not ionise outright."""
     n, field = np.arange(1.0, len(by_shell) + 1), field_v_m / stark.atomic_field_v_m(species)
     is_mixed = (n**5 * field > stark.SHELLS_MIX) & (n**4 * field < stark.SHELL_IS_GONE) & (n > 1)
@@ -284,7 +289,7 @@ def shell_mixing(species: Species, field_v_m: float, by_shell: Floats, layer_num
     if mixed <= LARGEST_MIXED_SHARE * excited:
         return []
     text = (
-        f"The field of layer {layer_number} mixes the shells from n = {n[is_mixed][0]:.0f} up, "
+        f"The field of {place} mixes the shells from n = {n[is_mixed][0]:.0f} up, "
         f"which the model leaves out. They hold {100 * mixed / excited:.2g} % of the excited atoms there, or "
         f"{mixed:.1e} of all: their populations, and any yield to that amount, are rough."
     )
@@ -302,7 +307,7 @@ _BOHR_MAGNETON_EV_T = constants.value("Bohr magneton in eV/T")
 _SMALL_ZEEMAN_TERM = 0.1  # as a phase in radians, and as a share of the Stark energy of n = 2
 
 
-def _zeeman_warnings(scenario: Scenario, beta_gamma: float) -> list[str]:
+def _zeeman_warnings(scenario: Scenario, beta_gamma: float, places: Sequence[str]) -> list[str]:
     species, layers = scenario.beam.species, scenario.layers
     positive, negative = species.masses_mev
     moment_ev_t = _BOHR_MAGNETON_EV_T * ELECTRON_MASS_MEV * abs(1 / negative - 1 / positive)
@@ -318,7 +323,7 @@ def _zeeman_warnings(scenario: Scenario, beta_gamma: float) -> list[str]:
         angle = zeeman_ev / HBAR_EV_S * seconds_per_um(beta_gamma) * path_um
         if angle > _SMALL_ZEEMAN_TERM and zeeman_ev > _SMALL_ZEEMAN_TERM * stark_ev:
             text = (
-                f"The magnetic field of layer {layer + 1} turns the orbits of {species.name} by {angle:.2g} "
+                f"The magnetic field of {places[layer]} turns the orbits of {species.name} by {angle:.2g} "
                 "radians about the flight. The model leaves that Zeeman effect out, so the mixing of levels "
                 "by fields across the flight is rough."
             )
@@ -330,19 +335,19 @@ LARGEST_INTERFERING_SHARE = 0.1  # of the excited atoms in a foil
 _SMALLEST_SHARE_OF_BEAM = 1e-6
 
 
-def _interference_warnings(scenario: Scenario, spread: Floats) -> list[str]:
+def _interference_warnings(scenario: Scenario, spread: Floats, places: Sequence[str]) -> list[str]:
     """Where shells mix or interfere and the Zeeman term matters, at one speed; and where the spin does."""
     ends_field = dict(spinning_stretches(scenario))
     beta_gamma = float(scenario.beam.spectrum.quantile(np.array([0.5]))[0])
-    found = _zeeman_warnings(scenario, beta_gamma)
+    found = _zeeman_warnings(scenario, beta_gamma, places)
     for layer, medium, by_shell in _shell_populations(scenario):
         if (field := scenario.layers[layer].field) is not None:
             field_v_m = float(np.linalg.norm(field.seen_by_atom_v_m(beta_gamma)))
-            found += shell_mixing(scenario.beam.species, field_v_m, by_shell, layer + 1)
+            found += shell_mixing(scenario.beam.species, field_v_m, by_shell, places[layer])
         if layer in ends_field and by_shell[1:2].sum() > _SMALLEST_SHARE_OF_BEAM:
-            found += _fine_structure(scenario, layer, ends_field[layer], spread)
+            found += _fine_structure(scenario, layer, ends_field[layer], spread, places[layer])
         if medium.collisions and max(scenario.layers[layer].thickness_um):
-            found += _shell_interference(medium, beta_gamma, by_shell, layer + 1)
+            found += _shell_interference(medium, beta_gamma, by_shell, places[layer])
     return list(worst_of_each(found))
 
 
@@ -371,7 +376,7 @@ def _shell_populations(scenario: Scenario) -> Iterator[tuple[int, Medium, Floats
         yield first + i, medium, flight.basis.by_shell(inside.max(axis=0))
 
 
-def _shell_interference(medium: Medium, beta_gamma: float, by_shell: Floats, layer_number: int) -> list[str]:
+def _shell_interference(medium: Medium, beta_gamma: float, by_shell: Floats, place: str) -> list[str]:
     """A warning if many excited atoms are in shells that interfere with each other.
 
     Shells n and n + 1 keep their phase over hbar c beta gamma / (E_(n+1) - E_n). Their interference averages
@@ -386,7 +391,7 @@ def _shell_interference(medium: Medium, beta_gamma: float, by_shell: Floats, lay
     if affected <= max(LARGEST_INTERFERING_SHARE * excited, _SMALLEST_SHARE_OF_BEAM):
         return []
     text = (
-        f"In layer {layer_number} ({medium.material.name}) the shells from n = {keeps_phase.argmax() + 1} "
+        f"In {place} ({medium.material.name}) the shells from n = {keeps_phase.argmax() + 1} "
         "up keep their phases from one collision to the next, so that they interfere with each "
         f"other, which the model leaves out. They hold {affected:.1e} of all atoms there: their "
         "populations, and any yield to that amount, are rough."
@@ -409,7 +414,9 @@ def spinning_stretches(scenario: Scenario) -> list[tuple[int, Floats]]:
     return list(stretches.values())[:_JUDGED_FIELDS]
 
 
-def _fine_structure(scenario: Scenario, layer: int, paths_um: Floats, spread: Floats) -> list[str]:
+def _fine_structure(
+    scenario: Scenario, layer: int, paths_um: Floats, spread: Floats, place: str
+) -> list[str]:
     atom, field = scenario.beam.free_atom(2), scenario.layers[layer].field
     assert field is not None
     terms_ev, paths_um = (
@@ -423,8 +430,8 @@ def _fine_structure(scenario: Scenario, layer: int, paths_um: Floats, spread: Fl
         return []
     worst = change.argmax()
     text = (
-        f"The fine structure, which the model leaves out, moves the beats in the field of layer "
-        f"{layer + 1}. Of the atoms that enter it in 2S, {true[worst]:.3f} leave in 2P, where the model has "
+        f"The fine structure, which the model leaves out, moves the beats in the field of {place}. "
+        f"Of the atoms that enter it in 2S, {true[worst]:.3f} leave in 2P, where the model has "
         f"{ours[worst]:.3f}. `dimusim budget` has a part for that."
     )
     return [RankedWarning(text, "fine structure", float(change[worst]))]

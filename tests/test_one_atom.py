@@ -55,7 +55,7 @@ def test_every_jump_is_that_of_the_plain_version(scenario):
     atoms, _ = beam_atoms(flight, keys_of(count))
     crossing, fast = crossings(flight.media, getattr(flight.spectrum, "beta_gamma", None))(), []
     for layer, path_um in enumerate(flight.paths_um.tolist()):
-        jumps = crossing.cross(atoms, layer, path_um, layer, Recording())
+        jumps = crossing.cross(atoms, layer, path_um, Recording())
         rows = zip(jumps.atom, jumps.position_um, jumps.before, jumps.after, jumps.cause, strict=True)
         fast += [(atom, layer, *rest) for atom, *rest in rows]
     histories = plain_histories(flight, count)

@@ -204,7 +204,7 @@ def test_squared_photon_counts_are_those_of_the_atoms():
             Counter(),
         )
         for layer, path_um in enumerate(own.paths_um):
-            emitted = way.cross(atoms, layer, path_um, layer, Recording()).photons(channels.states)
+            emitted = way.cross(atoms, layer, path_um, Recording()).photons(channels.states)
             line = line_counter(emitted.before, emitted.after, channels.line_terms) - channels.sinks
             photons.update(zip(emitted.atom.tolist(), line.tolist(), strict=True))
         expected = np.bincount([line for _, line in photons], [k * k for k in photons.values()])

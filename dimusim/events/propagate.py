@@ -12,6 +12,7 @@ import numpy as np
 from dimusim.collisions.models import find_model
 from dimusim.database.file import open_database
 from dimusim.events.flights import Flights
+from dimusim.events.head_start import head_start
 from dimusim.events.inputs import Input, SourceLike, check_inputs, open_source, selection_of
 from dimusim.events.io.source import EventCounts
 from dimusim.events.io.tables import HEADER
@@ -114,9 +115,9 @@ def propagate_source(
         target.begin(headers, texts, changes_cross_section(scenario))
         with written.named_in_errors():
             flights = Flights(scenario)
-        finished = list(
-            _stream(Job(scenario, selection, target.text_format), flights, inputs, target, workers)
-        )
+        job = Job(scenario, selection, target.text_format)
+        with head_start(scenario, workers.count or scenario.monte_carlo.threads or available_cores()):
+            finished = list(_stream(job, flights, inputs, target, workers))
         result = _result(scenario, inputs, finished, target, ignored)
         target.finish(result, [one.trailer for one in finished])
     return result

@@ -1,6 +1,5 @@
 """The speeds of a sample of atoms, and the beam that stands for them when the model is judged."""
 
-import re
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
@@ -11,7 +10,7 @@ from dimusim.events.survey import as_stack, has_matter_across
 from dimusim.scenario.layers import Layer
 from dimusim.scenario.scenario import Scenario
 from dimusim.support.arrays import Floats, Ints
-from dimusim.support.errors import RankedWarning, as_ranked, worst_of_each
+from dimusim.support.errors import worst_of_each
 from dimusim.validity import Speeds, Verdict, verdict
 
 _LOWEST, _HIGHEST, _BINS = -4, 8, 1200  # of log10(beta gamma)
@@ -73,16 +72,8 @@ def sample_verdict(scenario: Scenario, counts: SpeedCounts) -> Verdict:
     if is_across:
         scenario = replace(scenario, layers=tuple(map(_seen_along_x, scenario.layers)))
     beams = dict.fromkeys(scenario.events.kinds.values()) or [scenario.beam]
-    verdicts = [verdict(replace(scenario, beam=beam), counts.speeds()) for beam in beams]
-    worst = (worst_of_each(chain(*texts)) for texts in zip(*verdicts, strict=True))
-    return Verdict(*(tuple(_by_volume(as_ranked(text), volumes) for text in texts) for texts in worst))
-
-
-def _by_volume(warning: RankedWarning, volumes: list[str]) -> RankedWarning:
-    """With the names of the volumes for the numbers of the layers that stood for them."""
-    names = {str(number): f"volume {name}" for number, name in enumerate(volumes, 1)}
-    text = re.sub(r"layer (\d+)", lambda found: names.get(found[1], found[0]), warning)
-    return RankedWarning(text, warning.kind, warning.severity)
+    verdicts = [verdict(replace(scenario, beam=beam), counts.speeds(), volumes) for beam in beams]
+    return Verdict(*(worst_of_each(chain(*texts)) for texts in zip(*verdicts, strict=True)))
 
 
 def _seen_along_x(layer: Layer) -> Layer:

@@ -22,10 +22,10 @@ from dimusim.geometry.gdml_parts import local_parts
 from dimusim.matter.composition import Material
 from dimusim.matter.elements import Nuclide
 from dimusim.support.arrays import Floats, Ints
+from dimusim.support.constants import UM_PER_MM
 from dimusim.support.errors import InputError, located, missing_extra
 
 THINNEST_G_CM3 = 1e-10  # a km of a thinner gas breaks up fewer than one 1S atom in a thousand
-_UM_PER_MM = 1e3
 _SAME_MASS = 0.002  # tables of the elements' molar masses differ by less
 _PATIENCE_S, _PATIENCE_PER_STEP_S = 600, 0.01  # a thousand times what a step takes
 
@@ -50,14 +50,14 @@ class GdmlFile:
 
     def bounds_um(self) -> Floats:
         """[2, 3]: the corners of a box around the world."""
-        return np.array(self._process().bounds_mm) * _UM_PER_MM
+        return np.array(self._process().bounds_mm) * UM_PER_MM
 
     def steps(self, vertex_um: Floats, direction: Floats, from_um: Floats, count: int) -> tuple[Ints, Floats]:
-        request = vertex_um / _UM_PER_MM, direction, from_um / _UM_PER_MM, count
+        request = vertex_um / UM_PER_MM, direction, from_um / UM_PER_MM, count
         places, ends_mm = self._process().ask(
             request, _PATIENCE_S + _PATIENCE_PER_STEP_S * count * len(from_um)
         )
-        return places, ends_mm * _UM_PER_MM
+        return places, ends_mm * UM_PER_MM
 
     def _process(self) -> "_Geant4":
         with _starting:

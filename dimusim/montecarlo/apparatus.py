@@ -24,7 +24,12 @@ from dimusim.montecarlo.counting import Recording
 from dimusim.montecarlo.crossing import Crossing
 from dimusim.montecarlo.high_shells import LevelTables
 from dimusim.montecarlo.jumps import RateCrossing, jump_table
-from dimusim.montecarlo.trajectories.crossing import TrajectoryCrossing, collapse_tables, field_tables
+from dimusim.montecarlo.trajectories.crossing import (
+    CoherentMedium,
+    TrajectoryCrossing,
+    collapse_tables,
+    fields_of,
+)
 from dimusim.products.draws import groups
 
 _KEPT_BYTES = 1.5e9  # of tables; beyond, the longest unused are dropped, and made again when needed
@@ -37,8 +42,7 @@ class ApparatusTables:
 
     def __init__(self, apparatus: Apparatus) -> None:
         medium_at, is_coherent = apparatus.medium_at, apparatus.is_coherent
-        self.last_field = max((i for i, (_, field) in enumerate(apparatus.fillings) if field), default=-1)
-        self.fields = field_tables(apparatus.atom) if self.last_field >= 0 else None
+        self.fields, self.last_field = fields_of(apparatus.atom, [field for _, field in apparatus.fillings])
         self.levels, self._lock = LevelTables(apparatus.atom, apparatus.initial), threading.Lock()
 
         table_bytes = _BYTES_PER_PAIR_OF_STATES[is_coherent] * apparatus.atom.channels.states**2
@@ -76,23 +80,20 @@ class SegmentCrossing:
 
     def __init__(self, apparatus: Apparatus, atoms: Atoms) -> None:
         self._apparatus, self._atoms, self._tables = apparatus, atoms, tables_of(apparatus)
-        # The crossing must not refer to `self`: that cycle would keep each block's atoms in memory.
-        self._current = current = list[Any]()  # the medium, and its table
         self._crossing: Crossing
         if apparatus.is_coherent:
-            self._crossing = TrajectoryCrossing(
-                lambda _: (current[0], current[1]), None, self._tables.fields, self._tables.last_field
-            )
+            self._crossing = TrajectoryCrossing(None, self._tables.fields, self._tables.last_field)
         else:
-            self._crossing = RateCrossing(lambda _: current[1], apparatus.atom.channels.states)
+            self._crossing = RateCrossing(apparatus.atom.channels.states)
 
     def cross(self, segments: Segments) -> Iterator[tuple[Segments, Medium, Jumps]]:
         """For the atoms at each node: their segments, their medium without the field, and their jumps."""
         material, field = self._apparatus.fillings[segments.medium]
         for node, own in self._by_node(segments, material):
             medium, table = self._tables.at(material, node)
-            self._current[:] = replace(medium, field=field), table
-            yield own, medium, self._cross(own)
+            if medium.is_coherent:
+                table = CoherentMedium(replace(medium, field=field), table)
+            yield own, medium, self._cross(table, own)
 
     def _by_node(self, segments: Segments, material: Material) -> Iterator[tuple[float, Segments]]:
         assert self._atoms.momenta is not None
@@ -108,14 +109,14 @@ class SegmentCrossing:
                 segments._replace(rows=segments.rows[own], length_um=segments.length_um[own]),
             )
 
-    def _cross(self, segments: Segments) -> Jumps:
+    def _cross(self, table: Any, segments: Segments) -> Jumps:
         """The jumps name the atoms' rows among all."""
         atoms, (rows, length_um, medium, _, number, may_turn_back, _) = self._atoms, segments
         if _FEW_ATOMS * len(rows) > len(atoms.key):  # a path of 0 for the rest costs less than copying these
             path_um = np.zeros(len(atoms.key))
             path_um[rows] = length_um
-            return self._crossing.cross(atoms, medium, path_um, number, Recording(), may_turn_back)
+            return self._crossing.cross(table, atoms, medium, path_um, number, Recording(), may_turn_back)
         own = atoms.select(rows)
-        jumps = self._crossing.cross(own, medium, length_um, number, Recording(), may_turn_back)
+        jumps = self._crossing.cross(table, own, medium, length_um, number, Recording(), may_turn_back)
         atoms.update(rows, own)
         return jumps._replace(atom=rows[jumps.atom].astype(np.uint32))

@@ -76,9 +76,7 @@ class HighShellAtoms:
         self._tables, self._model, self._channels = tables, tables.model, tables.model.atom.channels
         self._momenta, self._beta_gamma, self._axes = atoms.momenta, beta_gamma, axes
         self._keys, count = atoms.key, len(atoms.key)
-        # The medium in hand. A closure on `self` would keep the atoms alive.
-        self._media = media = list[Medium]()
-        self._crossing = RateCrossing(lambda _: tables.of(media[0]).jumps, self._model.count)
+        self._crossing = RateCrossing(self._model.count)
         self._level = np.full(count, _NOT_HIGH, np.int16)
         self._last_level, self._sink = self._level.copy(), np.full(count, SURVIVED, np.int16)
         self._has_radiated, self.by_field = np.zeros((2, count), bool)
@@ -104,11 +102,10 @@ class HighShellAtoms:
 
         It moves `ends` on, and returns the photons, with the first state of each level.
         """
-        self._media[:] = [medium]
         start_um = np.zeros(len(segments.rows))
         rising = low_jumps.select(np.flatnonzero(low_jumps.after == self._channels.states + ABOVE_N_MAX))
         if len(rising.atom):
-            self._level[rising.atom] = self._levels_reached(rising)
+            self._level[rising.atom] = self._levels_reached(rising, medium)
             start_um[np.searchsorted(segments.rows, rising.atom)] = rising.position_um
         own = np.flatnonzero(self.is_flying(segments.rows))
         rows, start_um = segments.rows[own], start_um[own]
@@ -120,14 +117,13 @@ class HighShellAtoms:
         draws = self._draws(rows).branch(_SEGMENTS)
         momenta = Momenta(self._momenta.node.take(rows), self._momenta.weights.take(rows, 1))
         atoms = Atoms(draws.keys, self._level[rows].astype(np.uint16), momenta, None)
-        path_um = segments.length_um[own] - start_um
+        path_um, table = segments.length_um[own] - start_um, self._tables.of(medium).jumps
         if field is None:
-            jumps = self._crossing.cross(atoms, segments.medium, path_um, segments.number, Recording())
+            jumps = self._crossing.cross(table, atoms, segments.medium, path_um, segments.number, Recording())
         else:
             assert self._visit is not None
             assert self._axes is not None
             seen_v_m = field.seen_by_atom_v_m(self._beta_gamma[rows], self._axes[rows])
-            table = self._tables.of(self._media[0]).jumps
             jumps = self._tables.stepper.cross(
                 atoms, self._visit, rows, seen_v_m, table, path_um, segments.number
             )
@@ -152,8 +148,8 @@ class HighShellAtoms:
     def _draws(self, rows: Ints) -> Draws:
         return Draws(streams.branch_keys(self._keys[rows], streams.HIGH_SHELL_DRAW))
 
-    def _levels_reached(self, rising: Jumps) -> Ints:
-        model, upward = self._model, self._tables.of(self._media[0]).upward
+    def _levels_reached(self, rising: Jumps, medium: Medium) -> Ints:
+        model, upward = self._model, self._tables.of(medium).upward
         row = (
             self._momenta.node[rising.atom].astype(int) * model.low_levels
             + model.level_of_state[rising.before]

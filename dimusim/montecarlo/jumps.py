@@ -1,6 +1,5 @@
 """Atoms that are each in one state jump at the rates of a table. This is `one_atom.py`, made fast."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -282,13 +281,14 @@ def retire(batch: Batch, live: int, step: Step, last_state: Ints) -> Any:
 class RateCrossing:
     """Each atom is in one state (n, l, m), and leaves it at the rates of a table."""
 
-    def __init__(self, table_of_medium: Callable[[int], JumpTable], states: int) -> None:
-        self._table_of_medium, self._states = table_of_medium, states
+    def __init__(self, states: int) -> None:
+        self._states = states
         self._batch, self._step, self._choice = scratch_space()
         self._workspace, self._jumps = Workspace.with_room(BATCH), Jumps.with_room(4 * BATCH)
 
     def cross(
         self,
+        table: JumpTable,
         atoms: Atoms,
         layer: int,
         path_um: float | Floats,
@@ -297,7 +297,7 @@ class RateCrossing:
         may_turn_back: bool = False,
     ) -> Jumps:
         """See `Crossing.cross`."""
-        course = layer, path_um, leg_offset(leg), self._table_of_medium(layer), self._states
+        course = layer, path_um, leg_offset(leg), table, self._states
         scratch = self._batch, self._step, atoms.momenta and self._choice, self._workspace
         task = atoms.key, atoms.state, atoms.momenta, atoms.births, *course, *recording, *scratch
         admitted = live = listed = 0

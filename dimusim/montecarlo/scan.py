@@ -20,7 +20,7 @@ from dimusim.model.outcomes import ABOVE_N_MAX, PhotonSquares, Tallies
 from dimusim.montecarlo import counting
 from dimusim.montecarlo.atoms import Atoms, Births, Jumps, line_counter
 from dimusim.montecarlo.counting import JumpHistogram, Recording, ScannedBirths, Spans, locate, make_grid
-from dimusim.montecarlo.crossing import Crossing
+from dimusim.montecarlo.crossing import StackCrossing
 from dimusim.montecarlo.marks import MarkTally
 from dimusim.montecarlo.trajectories.state import BLOCK_OF, SIZE
 from dimusim.support.arrays import Flags, Floats, Ints
@@ -165,7 +165,7 @@ def may_be_superposed(flight: Flight) -> Flags:
 
 
 def branch_at_each_point(
-    flight: Flight, crossing: Crossing, entering: Atoms, parent: Ints, spans: Spans
+    flight: Flight, crossing: StackCrossing, entering: Atoms, parent: Ints, spans: Spans
 ) -> Iterator[tuple[Atoms, Spans, Ints]]:
     """The atoms as they leave the scanned layer at each point of these spans, as (branches, spans, parents).
 
@@ -181,7 +181,7 @@ def branch_at_each_point(
             # An atom is born at the same share of every thickness.
             scaled = Births(births.layer, births.position_um * (path_um / flight.scan_um[-1]))
             branches = branches._replace(births=scaled)
-        crossing.cross(branches, flight.scanned, path_um, flight.scanned, Recording())
+        crossing.cross(branches, flight.scanned, path_um, Recording())
         yield branches._replace(births=None), Spans(point, point + np.uint16(1)), rows
 
 
@@ -215,7 +215,12 @@ class ScanTally:
     """Counts by scan point. Each thread has its own, and gives it one chunk at a time, layer by layer."""
 
     def __init__(
-        self, flight: Flight, depth: JumpHistogram, pairs: PhotonPairs, marks: MarkTally, crossing: Crossing
+        self,
+        flight: Flight,
+        depth: JumpHistogram,
+        pairs: PhotonPairs,
+        marks: MarkTally,
+        crossing: StackCrossing,
     ) -> None:
         """`depth` is the depth histogram of the scanned layer, which the caller fills."""
         self._flight, self._channels = flight, flight.channels
@@ -311,7 +316,7 @@ class ScanTally:
         """Take branches through the later layers."""
         for layer in self._later_layers:
             path_um = float(self._flight.paths_um[layer])
-            later_jumps = self._crossing.cross(copies, layer, path_um, layer, Recording())
+            later_jumps = self._crossing.cross(copies, layer, path_um, Recording())
             self._add_later_layer(layer, copies, later_jumps, spans, parent)
 
     def _add_later_layer(self, layer: int, flying: Atoms, jumps: Jumps, spans: Spans, parent: Ints) -> None:

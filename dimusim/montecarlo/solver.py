@@ -15,7 +15,7 @@ from dimusim.montecarlo import streams
 from dimusim.montecarlo.atoms import Atoms, Endpoints
 from dimusim.montecarlo.births import beam_atoms
 from dimusim.montecarlo.counting import CheckpointGrid, JumpHistogram, Recording, make_grid
-from dimusim.montecarlo.crossing import Crossing, crossings
+from dimusim.montecarlo.crossing import StackCrossing, crossings
 from dimusim.montecarlo.marks import MarkTally
 from dimusim.montecarlo.scan import PhotonPairs, ScanTally, checkpoints_um, needs_run_for_each_point
 from dimusim.support.arrays import Floats, Ints
@@ -33,7 +33,7 @@ def depth_grids(flight: Flight) -> list[CheckpointGrid]:
 class Tally:
     """One thread's counts. They are integers, so those of all threads add up to the same in any order."""
 
-    def __init__(self, flight: Flight, grids: Sequence[CheckpointGrid], crossing: Crossing) -> None:
+    def __init__(self, flight: Flight, grids: Sequence[CheckpointGrid], crossing: StackCrossing) -> None:
         self._flight, self._crossing = flight, crossing
         self._depths = [JumpHistogram.empty(grid, flight.channels) for grid in grids]
         self._pairs, self._marks = PhotonPairs(flight), MarkTally(flight)
@@ -52,7 +52,7 @@ class Tally:
             births = self._scan.scanned_births(layer, atoms)
             self._scan.before_layer(layer, atoms)
             recording = Recording(depth, births, lists_all=with_events or self._scan.needs_all_jumps(layer))
-            jumps = self._crossing.cross(atoms, layer, float(flight.paths_um[layer]), layer, recording)
+            jumps = self._crossing.cross(atoms, layer, float(flight.paths_um[layer]), recording)
             if events is not None:
                 events.add_jumps(jumps, layer, flight.faces_um[layer])
             self._scan.add_layer(layer, atoms, jumps, births)  # last, since its branches overwrite `jumps`
@@ -144,7 +144,7 @@ def atoms_at_each_point(flight: Flight, atoms: int) -> int:
 
 
 def _simulate(
-    new_crossing: Callable[[], Crossing],
+    new_crossing: Callable[[], StackCrossing],
     atoms: int,
     seed: int,
     threads: int | None,

@@ -89,11 +89,23 @@ def kernel(function: F, vectorize: bool = True) -> F:
     return cast(F, call)
 
 
+def awaits_caching(function: Callable[..., Any]) -> bool:
+    """Whether a kernel is yet to be compiled for the first time, and there is a cache to keep it in."""
+    folder, files = _place_in_cache(function)
+    return not _config.DISABLE_JIT and folder is not None and not any(folder.glob(files))
+
+
+def _place_in_cache(function: Callable[..., Any]) -> tuple[Path | None, str]:
+    """The folder, and the pattern of the function's files in it."""
+    # numba notices changes only in the function's own file, so the folder's name covers all the rest.
+    folder = cache_folder(f"numba/{entry_name(function.__module__, _TARGET)}")
+    return folder, f"*/*.{function.__qualname__}-*.nb[ic]"
+
+
 def _dispatcher(function: Callable[..., Any], vectorize: bool) -> Callable[..., Any]:
     """The function with its machine code on disk, or in memory alone if the cache fails."""
     in_memory = _jit(function, vectorize, cache=False)
-    # numba notices changes only in the function's own file, so the folder's name covers all the rest.
-    folder = cache_folder(f"numba/{entry_name(function.__module__, _TARGET)}")
+    folder, files = _place_in_cache(function)
     if folder is None:
         return in_memory
     try:
@@ -102,7 +114,6 @@ def _dispatcher(function: Callable[..., Any], vectorize: bool) -> Callable[..., 
     except RuntimeError:  # numba cannot write to the folder
         return in_memory
 
-    files = f"*/*.{function.__qualname__}-*.nb[ic]"
     _remove_unsealed(folder, files)
     sealed = [0]  # how many signatures
 

@@ -38,7 +38,7 @@ def tune(dispatcher: Any, vectorize: bool) -> None:
 
 def _load_without_compiler(dispatcher: Any) -> None:
     """numba sets up its whole compiler before it looks into its cache. That took a third of a short run."""
-    from numba.core.runtime import rtsys
+    from numba.core.runtime.nrt import rtsys
 
     cache = dispatcher._cache
 

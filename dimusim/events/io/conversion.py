@@ -33,12 +33,11 @@ from dimusim.events.io.source import (
     DECAYED,
     DOCUMENTATION,
     FINAL,
-    MEV_PER_GEV,
-    UM_PER_MM,
     EventCounts,
     Header,
 )
 from dimusim.events.io.text_events import REAL, real, reals
+from dimusim.support.constants import MEV_PER_GEV, UM_PER_MM
 
 _STATUSES = {-1: BEAM, -9: BEAM, -2: 3}  # incoming, beam and space-like
 _PARTS = re.compile(r"(.*?<event(\s[^<>]*)?>)(.*)</event>", re.DOTALL)

@@ -9,8 +9,9 @@ A particle's origin is a vertex (negative), its one mother (positive, which impl
 import re
 from collections.abc import Sequence
 
-from dimusim.events.io.source import MEV_PER_GEV, UM_PER_MM, DamageError
+from dimusim.events.io.source import DamageError
 from dimusim.events.io.text_events import INTEGER, REAL, reals, whole_match
+from dimusim.support.constants import MEV_PER_GEV, UM_PER_MM
 
 _POSITION = rf"(?: ++@(?: ++{REAL}){{4}})?+"
 _FIRST_LINE = rf"E ++({INTEGER}) ++(\d{{1,9}}+) ++(\d{{1,9}}+)({_POSITION}) *+"

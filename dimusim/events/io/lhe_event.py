@@ -19,8 +19,6 @@ from dimusim.events.io.source import (
     DECAYED,
     DOCUMENTATION,
     FINAL,
-    MEV_PER_GEV,
-    UM_PER_MM,
     AtomText,
     DamageError,
     Header,
@@ -31,6 +29,7 @@ from dimusim.events.io.source import (
 )
 from dimusim.events.io.text_events import INTEGER, REAL, mother_of, quoted, real, reals
 from dimusim.events.io.weights import is_weight
+from dimusim.support.constants import MEV_PER_GEV, UM_PER_MM
 
 CODE, STATUS, FIRST_MOTHER, LAST_MOTHER, COLOUR, ANTICOLOUR = range(6)
 PX, PY, PZ, ENERGY, MASS, LIFETIME, SPIN = range(6, 13)

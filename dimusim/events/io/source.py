@@ -23,7 +23,6 @@ CARRIER = (
 )
 LEFT_OUT = -(2**63)
 DEFAULT_CODE = 99033003  # for the atoms of a table that has no codes
-MEV_PER_GEV = UM_PER_MM = 1e3
 
 
 class DamageError(Exception):

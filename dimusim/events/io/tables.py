@@ -22,8 +22,6 @@ from dimusim.events.io.source import (
     DEFAULT_CODE,
     DOCUMENTATION,
     FINAL,
-    MEV_PER_GEV,
-    UM_PER_MM,
     AtomText,
     EventCounts,
     EventUnits,
@@ -38,7 +36,7 @@ from dimusim.inputs.headings import plain_names
 from dimusim.results.display import printable
 from dimusim.results.propagation import Columns
 from dimusim.support.arrays import Flags, Floats, Ints
-from dimusim.support.constants import LIGHT_UM_PER_NS
+from dimusim.support.constants import LIGHT_UM_PER_NS, MEV_PER_GEV, UM_PER_MM
 from dimusim.support.errors import InputError, suggest
 
 HEADER = Header("hepmc3", "W Default\n", ("Default",))

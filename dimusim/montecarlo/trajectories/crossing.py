@@ -1,8 +1,9 @@
 """Quantum trajectories as a way of crossing media: the tables that they read, filled from the model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache, partial
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,8 +12,8 @@ from dimusim.atom import stark
 from dimusim.atom.states import state_count
 from dimusim.collisions.amplitudes import Amplitudes, elements
 from dimusim.model.basis import Basis
-from dimusim.model.fields import eigenstates_of_ly
-from dimusim.model.medium import Medium, WeightedAmplitudes, by_material
+from dimusim.model.fields import Field, eigenstates_of_ly
+from dimusim.model.medium import Medium, WeightedAmplitudes
 from dimusim.model.outcomes import ABOVE_N_MAX, IONIZED
 from dimusim.model.processes import HBAR_EV_S, FreeAtom, seconds_per_um
 from dimusim.montecarlo.atoms import Atoms, Jumps, Momenta
@@ -163,10 +164,11 @@ def _ranked(rates: Floats, n_max: int) -> tuple[Floats, Ints]:
     return np.concatenate(ranked, axis=1), np.ascontiguousarray(targets.transpose(0, 2, 1))
 
 
-def field_tables(atom: FreeAtom) -> FieldTables:
-    """What a field does to each shell."""
+def fields_of(atom: FreeAtom, fields: Sequence[Field | None]) -> tuple[FieldTables | None, int]:
+    """What a field does to each shell, and the index of the last medium with one; or None and -1."""
+    last_field = max((i for i, field in enumerate(fields) if field), default=-1)
     hartree = stark.hartree_ev(atom.species) / HBAR_EV_S * seconds_per_um(1)
-    return FieldTables(hartree, *_tables(atom.channels.n_max))
+    return FieldTables(hartree, *_tables(atom.channels.n_max)) if last_field >= 0 else None, last_field
 
 
 @cache
@@ -191,38 +193,22 @@ _JUMPS_AT_ONCE = 2**17
 _NO_GRID, _NO_CHECKPOINT = make_grid(np.zeros(1)), np.array([np.inf])
 
 
-def trajectory_crossings(
-    media: Sequence[Medium], beta_gamma: float | None
-) -> Callable[[], "TrajectoryCrossing"]:
-    """`crossings` for coherent media."""
-    tables = {material: collapse_tables(medium) for material, medium in by_material(media).items()}
-    last_field = max((i for i, medium in enumerate(media) if medium.field), default=-1)
-    fields = field_tables(media[0].atom) if last_field >= 0 else None
-    by_layer = [(medium, tables[medium.material]) for medium in media]
-    return lambda: TrajectoryCrossing(by_layer.__getitem__, beta_gamma, fields, last_field)
+class CoherentMedium(NamedTuple):
+    medium: Medium
+    tables: CollapseTables
 
 
 class TrajectoryCrossing:
     """Each atom is in a superposition of the states of one shell, which jump operators change."""
 
-    def __init__(
-        self,
-        of_layer: Callable[[int], tuple[Medium, CollapseTables]],
-        beta_gamma: float | None,
-        fields: FieldTables | None,
-        last_field: int,
-    ) -> None:
-        self._of_layer, self._beta_gamma, self._fields, self._last_field = (
-            of_layer,
-            beta_gamma,
-            fields,
-            last_field,
-        )
+    def __init__(self, beta_gamma: float | None, fields: FieldTables | None, last_field: int) -> None:
+        self._beta_gamma, self._fields, self._last_field = beta_gamma, fields, last_field
         self._room, self._workspace = room_for_an_atom(), Workspace.with_room(_JUMPS_AT_ONCE)
         self._latest, self._jumps = Jumps.with_room(_JUMPS_AT_ONCE), Jumps.with_room(_JUMPS_AT_ONCE)
 
     def cross(
         self,
+        table: CoherentMedium,
         atoms: Atoms,
         layer: int,
         path_um: float | Floats,
@@ -231,21 +217,25 @@ class TrajectoryCrossing:
         may_turn_back: bool = False,
     ) -> Jumps:
         """See `Crossing.cross`. It also updates `atoms.superpositions`."""
-        medium = self._of_layer(layer)[0]
+        medium, tables = table
         if medium.field is not None and not medium.material.is_vacuum:
-            return cross_gas_in_field(partial(self._part_of_gas, layer, leg), atoms, medium, path_um)
-        return self._fly(self._passage(atoms, layer, path_um, leg, may_turn_back), layer, recording)
+            return cross_gas_in_field(partial(self._part_of_gas, table, leg), atoms, medium, path_um)
+        is_field_ahead = self._last_field >= (0 if may_turn_back else layer)
+        passage = self._passage(medium, atoms, _starts_um(atoms, layer), path_um, leg, is_field_ahead)
+        return self._fly(passage, tables, recording)
 
-    def _part_of_gas(self, layer: int, leg: int, atoms: Atoms, path_um: Floats, collides: bool) -> Jumps:
-        """Either the collisions alone, or all else."""
-        passage = self._passage(atoms, layer, path_um, leg, may_turn_back=True)
+    def _part_of_gas(
+        self, gas: CoherentMedium, leg: int, atoms: Atoms, path_um: Floats, collides: bool
+    ) -> Jumps:
+        """Either the collisions alone, or all else. These are atoms of events, which are all born already."""
+        passage = self._passage(gas.medium, atoms, np.zeros(1), path_um, leg, is_field_ahead=True)
         if not collides:
-            return self._fly(passage._replace(weights=passage.weights[:1]), layer, Recording())
+            return self._fly(passage._replace(weights=passage.weights[:1]), gas.tables, Recording())
         weights = np.vstack([0 * passage.weights[:1], passage.weights[1:]])
-        return self._fly(passage._replace(weights=weights, field=np.zeros((1, 3))), layer, Recording())
+        return self._fly(passage._replace(weights=weights, field=np.zeros((1, 3))), gas.tables, Recording())
 
-    def _fly(self, passage: Passage, layer: int, recording: Recording) -> Jumps:
-        tables, checkpoints, row, listed = self._of_layer(layer)[1], _checkpoints(recording), 0, 0
+    def _fly(self, passage: Passage, tables: CollapseTables, recording: Recording) -> Jumps:
+        checkpoints, row, listed = _checkpoints(recording), 0, 0
         while row < len(passage.key):
             reached, count = fly_atoms(
                 self._room, passage, tables, self._fields, checkpoints, self._latest, row
@@ -260,15 +250,18 @@ class TrajectoryCrossing:
         return self._jumps.select(slice(listed))
 
     def _passage(
-        self, atoms: Atoms, layer: int, path_um: float | Floats, leg: int, may_turn_back: bool
+        self,
+        medium: Medium,
+        atoms: Atoms,
+        start_um: Floats,
+        path_um: float | Floats,
+        leg: int,
+        is_field_ahead: bool,
     ) -> Passage:
-        medium, carried = self._of_layer(layer)[0], atoms.superpositions
+        carried = atoms.superpositions
         assert carried is not None
         if (momenta := atoms.momenta) is None:
             momenta = Momenta(*medium.weights(np.array([self._beta_gamma], float)))
-        start_um = np.zeros(1)
-        if (births := atoms.births) is not None:
-            start_um = np.where(births.layer > layer, np.inf, births.position_um * (births.layer == layer))
         seen: Floats = np.zeros((1, 3))
         if (field := medium.field) is not None:
             seen = field.seen_by_atom_v_m(1 / momenta.weights[0], carried.axes)
@@ -283,8 +276,15 @@ class TrajectoryCrossing:
             momenta.node,
             momenta.weights[: 1 if medium.material.is_vacuum else None],
             np.ascontiguousarray(seen / stark.atomic_field_v_m(medium.atom.species)),
-            is_field_ahead=self._last_field >= (0 if may_turn_back else layer),
+            is_field_ahead,
         )
+
+
+def _starts_um(atoms: Atoms, layer: int) -> Floats:
+    """Where in the layer each atom begins to fly. One that is born in a later layer never does."""
+    if (births := atoms.births) is None:
+        return np.zeros(1)
+    return np.where(births.layer > layer, np.inf, births.position_um * (births.layer == layer))
 
 
 def _checkpoints(recording: Recording) -> Checkpoints:
