@@ -17,7 +17,7 @@ from numba.extending import register_jitable
 
 from dimusim.support.cache import cache_folder, entry_name
 from dimusim.support.hashing import mix, uniform
-from dimusim.support.numba_tuning import IS_TUNED, OPTIONS, changed, tune
+from dimusim.support.numba_tuning import IS_TUNED, OPTIONS, PARTS, changed, tune
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -51,11 +51,13 @@ _TARGET = _target()  # now, since the settings change while a kernel is being co
 
 def compiled(function: F) -> F:
     """A function that is compiled into the kernels that call it. Called from Python, it is plain Python."""
+    PARTS.add(function.__qualname__)
     return register_jitable(**OPTIONS)(function)
 
 
 def inlined(function: F) -> F:
     """As `compiled`, for a short step whose call would take as long as its work."""
+    PARTS.add(function.__qualname__)
     return register_jitable(**OPTIONS, forceinline=True)(function)
 
 

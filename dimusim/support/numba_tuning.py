@@ -28,8 +28,7 @@ _VECTOR_LOOPS = "force-vector-interleave", 4, 0
 # It also prepares each loop for many turns, and can then no longer unroll it where its length is known.
 _SHORT_LOOPS = "unroll-allow-remainder", 0, 1
 _config: Any = numba.config
-
-
+PARTS: set[str] = set()  # the names of the functions that are compiled only into kernels
 def tune(dispatcher: Any, vectorize: bool) -> None:
     """Change numba's dispatcher of one kernel."""
     _load_without_compiler(dispatcher)
@@ -75,6 +74,7 @@ def _compile_quicker_loops(dispatcher: Any, vectorize: bool) -> None:
             changed(entrypoints, "_already_initialized", True),  # kernels need no other package's extensions
             changed(_config, "LOOP_VECTORIZE", _config.LOOP_VECTORIZE and vectorize),
             _llvm_option(*(_VECTOR_LOOPS if vectorize else _SHORT_LOOPS)),
+            _parts_only_linked(dispatcher),
             rare_garbage_collection(),  # it saves a fifth of the time
         ):
             return compile_plainly(signature)
@@ -82,6 +82,30 @@ def _compile_quicker_loops(dispatcher: Any, vectorize: bool) -> None:
     compile_plainly, dispatcher.compile = dispatcher.compile, compile_quickly
     # Compiling may register new types. Another thread must not search that register meanwhile.
     dispatcher.typeof_pyval = global_compiler_lock(dispatcher.typeof_pyval)
+
+
+@contextmanager
+def _parts_only_linked(dispatcher: Any) -> Iterator[None]:
+    """numba would optimise each of a kernel's PARTS, make its machine code, and do both again in each caller.
+
+    Only the kernel's own code ever runs, so once is enough. That saves a quarter of the time.
+    """
+    codegen = dispatcher.targetctx.codegen()
+    create_library, set_env = codegen.create_library, codegen.set_env
+
+    def create(name: str) -> Any:
+        library = create_library(name)
+        if name in PARTS and name != dispatcher.py_func.__qualname__:
+            library._optimize_final_module = lambda: None
+            library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        return library
+
+    def set_env_of_machine_code(name: str, environment: object) -> None:
+        if codegen._engine.get_global_value_address(name):
+            set_env(name, environment)
+
+    with changed(codegen, "create_library", create), changed(codegen, "set_env", set_env_of_machine_code):
+        yield
 
 
 @contextmanager
