@@ -106,10 +106,13 @@ def solve_exactly(
 
 
 def solve(
-    scenario: Scenario, tables: Tables | None = None, on_events: Callable[[Any], None] | None = None
+    scenario: Scenario,
+    tables: Tables | None = None,
+    on_events: Callable[[Any], None] | None = None,
+    memory: dict[Any, Any] | None = None,
 ) -> Result:
     """The whole result of a scenario. Its warnings are held in it, and not issued."""
-    solution, judged = solve_exactly(scenario, tables), beam_verdict(scenario)
+    solution, judged = solve_exactly(scenario, tables, memory), beam_verdict(scenario)
     return Result(
         scenario_setup(scenario),
         scenario=scenario.resolved(),

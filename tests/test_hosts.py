@@ -3,10 +3,12 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import dimusim
-from dimusim.support import threads
+from dimusim.montecarlo import streams
+from dimusim.support import numba_tuning, threads
 from helpers import assert_same_yields, foil, python
 
 SCENARIO = foil(atoms=140_000)
@@ -99,3 +101,45 @@ def test_threads_respect_cpu_affinity(monkeypatch):
         os.sched_setaffinity(0, allowed)
     dimusim.run(SCENARIO)
     assert sizes == [1, min(len(allowed), 3)]
+
+
+def test_a_kernel_is_loaded_without_the_compiler_which_still_serves_the_user():
+    keys = streams.atom_keys(streams.seed_words(1), np.arange(2))
+    code = f"""{KEYS}
+print("numba.np.linalg" in sys.modules)
+import numba
+print(numba.njit(lambda x: numpy.sum(numpy.ones(x)))(3))
+"""
+    python(KEYS, "")  # this process may have loaded its own from another cache
+    assert python(code, "").split("\n")[:3] == [str(keys), str(not numba_tuning.IS_TUNED), "3.0"]
+
+
+FIRST_FLIGHT = """
+import subprocess, dimusim
+from numba.core import event
+started, start = [], subprocess.Popen.__init__
+
+def start_and_wait(helper, command, **options):
+    start(helper, command, **options)
+    if "dimusim.events.head_start" in command:
+        started.append(helper.wait())
+
+subprocess.Popen.__init__ = start_and_wait
+scenario = {
+    "beam": {"initial": "nS", "momentum": "788 MeV"},
+    "layer": [{"material": "Al", "thickness": "20 um"}],
+    "physics": {"n_max": 3, "coherence": True},
+    "monte_carlo": {"atoms": 2000, "threads": 2},
+}
+with event.install_recorder("numba:compile") as recorder:
+    dimusim.propagate(scenario, None)
+compiled = {one.data["dispatcher"].py_func.__name__ for _, one in recorder.buffer}
+print(started, sorted(compiled & {"fly_atoms", "_cross"}))
+"""
+
+
+@pytest.mark.slow
+def test_a_helper_fills_the_cache_on_the_first_flight_alone(empty_cache):
+    assert python(FIRST_FLIGHT) == "[0] ['fly_atoms']\n"
+    assert len(list((empty_cache / "pairs").iterdir())) == 10
+    assert python(FIRST_FLIGHT) == "[] []\n"

@@ -1,11 +1,15 @@
 """The optimiser on plateaus and repeated groups, and what the analyses say beside their numbers."""
 
+import math
 import warnings
+from dataclasses import replace
 
 import pytest
 
 import dimusim
 from dimusim.analysis.optimization import varied_layers
+from dimusim.analysis.thickness_search import PointSearch
+from dimusim.analysis.variations import Variations
 from dimusim.scenario.source import read_source
 from helpers import assert_close, foil, series_limit, small_scenario
 
@@ -118,3 +122,56 @@ def test_a_command_gives_each_warning_once_and_what_is_left_out(cli, tmp_path, c
     status, out, err = cli(command[0], small_scenario(tmp_path), *command[1:], *settings)
     assert (status, (out + err).count("Z alpha / beta"), err.count("Z alpha / beta")) == (0, 1, 1)
     assert "Left out: multi-photon exchange" in out
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::dimusim.ModelWarning")
+def test_a_foil_behind_a_field_is_optimised_for_a_spectrum():
+    """Such a flight is also solved with fewer shells, whose propagators must be kept apart."""
+
+    def stack(thickness):
+        scenario = foil(n_max=5, momentum={"from": "780 MeV", "to": "790 MeV"}, initial="2S")
+        magnet = {"material": "vacuum", "thickness": "0.1 mm", "magnetic_field": ["0 T", "0.1 T", "0 T"]}
+        return scenario | {"layer": [magnet, {"material": "Al", "thickness": thickness}]}
+
+    best = dimusim.optimize(stack("1 um"), reach=("breakup", 0.1), layer=2, between=("1 um", "30 um")).best
+    assert_close(dimusim.run(stack(f"{best.thickness_um} um")).converged["breakup"], 0.1, rtol=1e-6)
+
+
+@pytest.mark.parametrize("coherence", [False, True])
+def test_variations_that_share_their_work_give_what_each_gives_alone(coherence):
+    """With a source that changes with depth, and often enough for the gaps to get their own matrices."""
+    given = dimusim.example("lithium-events") | {"physics": {"n_max": 3, "coherence": coherence}}
+    base, foils, shared = read_source(given).parse(), range(0, 20, 2), Variations()
+    other_gap = base.with_thickness([1], 5e3)
+    lighter = base.with_layers({0: replace(base.layers[0], material=base.layers[1].material)})
+    trials = [base.with_thickness(foils, um) for um in (300, 4e3, 20, 9e3, 70, 1e3, 2e3, 5e2)]
+    for trial in (*trials, other_gap, base.with_lifetime(3e-12), base, base.with_beta_gamma(50)):
+        found, alone = shared.converged(trial), Variations().converged(trial)
+        for key in ("signal:gaps", "breakup", "2P"):
+            assert_close(found[key], alone[key], rtol=1e-8)
+    assert not lighter.has_rates_of(base)
+
+
+CURVES = {  # each with its peak at 30 um
+    "smooth": lambda x: x * math.exp(-x / 30),
+    "narrow": lambda x: math.exp(-4 * math.log(x / 30) ** 2),
+    "with a kink": lambda x: min(x / 30, (30 / x) ** 0.3),
+}
+
+
+@pytest.mark.parametrize("shape", CURVES)
+def test_a_search_by_points_finds_peak_window_and_crossing(shape):
+    curve = CURVES[shape]
+    found = PointSearch(curve, 1e-3, 1e7).maximum()
+    assert_close(found.thickness_um, 30, rtol=2e-5)
+    assert_close([curve(end) for end in found.window_um], 0.95 * found.value, rtol=1e-8)
+    least = PointSearch(curve, 1e-3, 1e7).crossing(0.01 * found.value).thickness_um
+    assert least < 30
+    assert_close(curve(least), 0.01 * found.value, rtol=1e-8)
+
+
+def test_a_smooth_peak_takes_few_solutions():
+    search = PointSearch(lambda x: x / (1 + x / 30) ** 2, 1e-3, 1e7)
+    search.maximum()
+    assert search.curve().shape[1] < 40

@@ -117,3 +117,18 @@ def test_a_sweep_keeps_the_table_and_can_vary_it():
     tables = [result.scenario["uncertainty"] for result in swept.results]
     assert tables == [{"beam.momentum": "1 %", "layer.1.thickness": size} for size in ("1 %", "2 %")]
     assert np.array_equal(*swept.converged["breakup"])
+
+
+@pytest.mark.parametrize("key", ["annihilated", "breakup"])
+@pytest.mark.parametrize("error", ["2.5 %", "20 %"])
+def test_a_lifetime_s_part_is_at_least_the_spread_that_it_gives(key, error):
+    scenario = foil("Be", "1 mm", n_max=3, lifetime="1.8 ps")
+    part = dimusim.uncertainty_budget(scenario | {"uncertainty": {"beam.lifetime": error}}, key).parts
+    sigmas, weights = np.polynomial.hermite_e.hermegauss(7)
+    lifetimes_ps = 1.8 * (1 + float(error.split()[0]) / 100 * np.append(sigmas, [0, -1, 1]))
+    *spread, middle, low, high = (
+        dimusim.run(scenario, overrides={"beam.lifetime": f"{ps} ps"}).converged[key][0]
+        for ps in lifetimes_ps
+    )
+    deviation = np.sqrt(np.cov(spread, aweights=weights, ddof=0))
+    assert_close(part["beam.lifetime"], max(deviation, abs(low - middle), abs(high - middle)), rtol=1e-6)

@@ -19,10 +19,8 @@ from dimusim.support.errors import InputError
 from dimusim.support.progress import tracked
 from dimusim.validity import Speeds, spinning_stretches
 
-_ORDERS, _MISFIT = (
-    (3, 7),
-    0.1,
-)  # of Gauss and Hermite's rule; it serves if it predicts the yield at +- 1 sigma
+_ORDERS = 3, 7  # of Gauss and Hermite's rule
+_MISFIT = 0.1  # a rule serves if it predicts the change at +- 1 sigma to this share
 _SAMPLES = 100  # for a yield that beats
 _NEGLIGIBLE = 1e-3  # of the largest shift in the scan
 
@@ -42,6 +40,10 @@ def input_error(scenario: Scenario, entry: UncertainInput, observable: Observabl
 
     at_one_sigma = np.array([shift(-1), shift(1)])
     largest = np.abs(at_one_sigma).max(axis=0)
+    # A lifetime moves no beats. So if the yield follows it nearly linearly, the spread is the smaller.
+    is_linear = np.all(np.abs(at_one_sigma.sum(axis=0)) <= _MISFIT * largest + 1e-9 * value)
+    if entry.path == "beam.lifetime" and is_linear:
+        return largest
     for order in _ORDERS:
         sigmas, weights = hermegauss(order)
         try:

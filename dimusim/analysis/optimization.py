@@ -18,7 +18,7 @@ from dimusim.scenario.layers import parse_thickness
 from dimusim.scenario.overrides import list_changes, split_key
 from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike, Source
-from dimusim.simulation import issue_warnings, solve
+from dimusim.simulation import issue_warnings
 from dimusim.support import limits
 from dimusim.support.arrays import Floats
 from dimusim.support.constants import UM_PER_CM
@@ -192,7 +192,7 @@ def optimize(
         winner.with_thickness(goal.layers, best.thickness_um).with_monte_carlo(events=False),
         title=f"The best foil for {key}" if target is None else f"The foil for {key} = {target:g}",
     )
-    result = solve(chosen)
+    result = variations.result(chosen)
     budget = replace(budget_of(chosen, result, key, variations), thickness_um=np.array([best.thickness_um]))
     notes = lone_repeat_notes(base, goal.layers)
     notes += dict.fromkeys(line for _, variant in found for line in correction_notes(variant))
@@ -281,5 +281,5 @@ def _candidate(
         meets_goal=found.meets_goal,
         window_um=found.window_um,
         remark=found.remark,
-        curve=tuple(zip(search.thickness_um.tolist(), search.values.tolist(), strict=True)),
+        curve=tuple(map(tuple, search.curve().T.tolist())),
     )

@@ -3,10 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import brentq, minimize_scalar
 
@@ -47,6 +47,10 @@ class Search(ABC):
     @abstractmethod
     def _yields_at(self, thickness_um: Floats) -> Floats:
         """The yield at some more thicknesses."""
+
+    def curve(self) -> Floats:
+        """The thicknesses and the yields to draw."""
+        return np.array([self.thickness_um, self.values])
 
     def resolve_beats(self, target: float | None) -> bool:
         """Refine the grid wherever the yield may reach the target unseen, or else rise above its highest.
@@ -155,32 +159,79 @@ class ScanSearch(Search):
 
 
 class PointSearch(Search):
-    """For several layers, which need a solution for each thickness: Brent's methods, in ln thickness."""
+    """For several layers, which need a solution for each thickness.
 
-    _PER_DECADE, _HALVINGS = 2, 2
+    A spline through all solutions so far, in ln thickness, says where to solve next. Where that does not
+    settle, as at a kink, Brent's methods take the yield itself.
+    """
+
+    _PER_DECADE, _HALVINGS = 2, 3
     _MOST_POINTS = 500
-    _LARGEST_STEP = 0.04  # of the yield's range; the grid is halved where it changes by more
+    _DOUBT = 0.003  # of the yield's range; a step is halved where two splines differ by more
+    _GUESSES = 5
+    _ASIDE, _SETTLED = 0.003, 1e-7  # in ln thickness
 
     def __init__(self, yield_at: Callable[[float], float], thinnest_um: float, thickest_um: float) -> None:
-        self._yield_at = yield_at = cache(yield_at)
+        self._solve, self._known = yield_at, dict[float, float]()
         points = max(9, int(self._PER_DECADE * math.log10(thickest_um / thinnest_um)) + 1)
-        known: dict[float, float] = {}
-        new = np.geomspace(thinnest_um, thickest_um, points)
-        for _ in range(self._HALVINGS + 1):
-            known |= {one: yield_at(one) for one in tracked(new.tolist(), "Thicknesses")}
-            self.thickness_um, self.values = x, y = np.array(sorted(known.items())).T
-            new = np.sqrt(x[:-1] * x[1:])[np.abs(np.diff(y)) > self._LARGEST_STEP * np.ptp(y)]
+        self._yields_at(np.geomspace(thinnest_um, thickest_um, points))
+        for _ in range(self._HALVINGS):
+            x, y = self.curve()
+            middles = np.sqrt(x[:-1] * x[1:])
+            doubt = np.abs(self._spline(3)(np.log(middles)) - self._spline()(np.log(middles)))
+            self._yields_at(middles[doubt > self._DOUBT * np.ptp(y) + _FLAT * y.max()])
+        self.thickness_um, self.values = self.curve()
+
+    def curve(self) -> Floats:
+        return np.array(sorted(self._known.items())).T
+
+    def _yield_at(self, thickness_um: float) -> float:
+        if thickness_um not in self._known:
+            self._known[thickness_um] = self._solve(thickness_um)
+        return self._known[thickness_um]
 
     def _yields_at(self, thickness_um: Floats) -> Floats:
         return np.array([self._yield_at(one) for one in tracked(thickness_um.tolist(), "Thicknesses")])
 
+    def _spline(self, degree: int = 5) -> BSpline:
+        x, y = self.curve()
+        distinct, first = np.unique(np.log(x), return_index=True)
+        return make_interp_spline(distinct, y[first], k=degree)
+
     def _peak_between(self, thin_um: float, thick_um: float) -> tuple[float, float]:
         bounds = math.log(thin_um), math.log(thick_um)
-        found = minimize_scalar(lambda x: -self._yield_at(math.exp(x)), bounds=bounds, method="bounded")
-        return math.exp(found.x), -float(found.fun)
+
+        def peak(curve: Callable[[float], float], tolerance: float) -> float:
+            found = minimize_scalar(lambda x: -curve(x), bounds=bounds, options={"xatol": tolerance})
+            return float(found.x)
+
+        guess = peak(self._spline(), self._SETTLED)
+        for _ in range(self._GUESSES):
+            sides = self._yields_at(np.exp(np.clip([guess - self._ASIDE, guess + self._ASIDE], *bounds)))
+            guess, before = peak(self._spline(), self._SETTLED), guess
+            if abs(guess - before) < self._ASIDE:
+                expected, found = float(self._spline()(guess)), self._yield_at(math.exp(guess))
+                if abs(found - expected) <= _FLAT * found and found >= sides.max() * (1 - _FLAT):
+                    return math.exp(guess), found
+                break
+        top_um = math.exp(peak(lambda x: self._yield_at(math.exp(x)), 1e-5))
+        return top_um, self._yield_at(top_um)
 
     def _crossing_between(self, thin_um: float, thick_um: float, level: float) -> float:
-        return float(brentq(lambda x: self._yield_at(x) - level, thin_um, thick_um, xtol=1e-9 * thin_um))
+        def crossing(curve: Callable[[float], float]) -> float:
+            return float(brentq(lambda x: curve(x) - level, thin_um, thick_um, xtol=1e-10 * thin_um))
+
+        def of_spline() -> float:
+            spline = self._spline()  # at the ends, its rounding must not change a sign
+            return crossing(lambda x: self._known.get(x, float(spline(math.log(x)))))
+
+        guess_um = of_spline()
+        for _ in range(self._GUESSES):
+            is_near = abs(self._yield_at(guess_um) - level) <= 10 * self._SETTLED * level
+            guess_um, before_um = of_spline(), guess_um
+            if is_near and abs(guess_um / before_um - 1) < self._SETTLED:
+                return guess_um
+        return crossing(self._yield_at)
 
 
 def _hidden_swing(x: Floats, y: Floats) -> Floats:

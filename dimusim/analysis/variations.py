@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 from dimusim.collisions.setup import Collision
 from dimusim.results.converged import ConvergedYields
+from dimusim.results.result import Result
 from dimusim.results.yields import ExpectedCounts, YieldsByKey
 from dimusim.scenario.planning import Tables, gather_tables, require_coverage
 from dimusim.scenario.scenario import Scenario
 from dimusim.scenario.source import ScenarioLike, Source, read_source
-from dimusim.simulation import beam_verdict, solve_exactly, source_warnings
+from dimusim.simulation import beam_verdict, solve, solve_exactly, source_warnings
 from dimusim.support.arrays import Floats
 from dimusim.support.errors import worst_of_each
 
@@ -26,9 +27,7 @@ class Variations:
 
     def converged(self, scenario: Scenario) -> ConvergedYields:
         """The yields for n_max -> infinity."""
-        if self._last is None or not scenario.has_rates_of(self._last):
-            self._last, self._memory = scenario, {}
-        solution = solve_exactly(scenario.exact_only(), self._tables(scenario), self._memory)
+        solution = solve_exactly(scenario.exact_only(), self._tables(scenario), self._memory_for(scenario))
         self.keep(*solution.warnings)
         return solution.converged
 
@@ -37,12 +36,21 @@ class Variations:
         converged = self.converged(scenario)
         return converged if scenario.produced is None else ExpectedCounts(converged, scenario.produced)
 
+    def result(self, scenario: Scenario) -> Result:
+        """A whole run, with its Monte Carlo."""
+        return solve(scenario, self._tables(scenario), memory=self._memory_for(scenario))
+
     def judge(self, scenario: Scenario) -> None:
         """Keep the model's warnings on a scenario that an answer is about. Trials are not judged."""
         self.keep(*beam_verdict(scenario).warnings)
 
     def keep(self, *warnings: str) -> None:
         self.warnings = worst_of_each([*self.warnings, *warnings])
+
+    def _memory_for(self, scenario: Scenario) -> dict[Hashable, Any]:
+        if self._last is None or not scenario.has_rates_of(self._last):
+            self._last, self._memory = scenario, {}
+        return self._memory
 
     def _tables(self, scenario: Scenario) -> Tables:
         """Most variations, such as a thickness or a lifetime, need the tables of the one before."""

@@ -10,7 +10,7 @@ import numpy as np
 from dimusim.exact import lindblad
 from dimusim.exact.cascade import Cascade, FieldGap, exponential_integrals
 from dimusim.exact.equation import SOURCE, Balance, Layout
-from dimusim.exact.exponential import Propagator, in_few_directions, one_by_one
+from dimusim.exact.exponential import Propagator, Transfers, in_few_directions, one_by_one
 from dimusim.exact.lindblad import Generators, RealBasis, real_basis
 from dimusim.exact.populations import Populations
 from dimusim.exact.quadrature import Node
@@ -29,6 +29,7 @@ class GapModes:
         sector, self.layout, self._basis = basis.sector, layout, basis
         emission = atom.jump_operators.astype(complex)
         self._cascade = cascade = Cascade(sector.n_max, 0, atom.wave_numbers, emission, only=sector.places)
+        self.transfers = Transfers(layout)
         self._order = np.searchsorted(sector.places, cascade.places)
         self._born = self._amplitudes(generator[:, SOURCE][None])
         self._born_ended = generator[layout.counters, SOURCE]  # the atoms that are born above n_max
@@ -63,6 +64,9 @@ class GapModes:
         return self._cascade.amplitudes(elements[:, self._order])
 
 
+_WORTH_A_TRANSFER = 60  # crossings of one gap, which by then have taken as long as making its matrix
+
+
 @dataclass(frozen=True)
 class Gap:
     """The propagator of vacuum at one momentum."""
@@ -75,11 +79,19 @@ class Gap:
         moved, is_ahead = np.repeat(y[None], len(distances), axis=0), distances > 0
         if not (y.any() and is_ahead.any()):
             return moved
-        parts = np.array_split(distances[is_ahead], 1 + is_ahead.sum() // 256)  # bounds a long scan's memory
-        moved[is_ahead] = in_few_directions(
-            y, lambda rows: np.concatenate([self.modes.advance(rows, part, self.node) for part in parts])
+        ahead, node = distances[is_ahead], self.node
+        repeats = np.inf if node.rule.can_dephase else _WORTH_A_TRANSFER
+        found = self.modes.transfers.advance(
+            y, ahead, (node.beta_gamma, ahead.tobytes()), repeats, self._by_modes
+        )
+        moved[is_ahead] = (
+            in_few_directions(y, lambda rows: self._by_modes(rows, ahead)) if found is None else found
         )
         return self.balance.restore(moved, y, distances, self.modes.layout)
+
+    def _by_modes(self, y: Floats, distances: Floats) -> Floats:
+        parts = np.array_split(distances, 1 + len(distances) // 256)  # bounds the memory of a long scan
+        return np.concatenate([self.modes.advance(y, part, self.node) for part in parts])
 
 
 _ELEMENTS_AT_A_TIME = 1_500_000  # of whole matrices

@@ -5,7 +5,7 @@ ones.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property, partial
 from math import factorial
 from typing import TypeAlias
@@ -16,6 +16,7 @@ from scipy import linalg
 from dimusim.exact.equation import ROUNDING, SOURCE, Balance, Generator, Layout, Vectors, dense
 from dimusim.support.arrays import Floats, Ints
 
+Advance: TypeAlias = Callable[[Vectors, Floats], Vectors]  # as `Propagator.advance`
 _FEW_ROWS = 4
 _NEGLIGIBLE_DIRECTION = 1e-14
 
@@ -313,10 +314,36 @@ LARGEST_DENSE = 700  # active entries; larger systems are squared only if Arnold
 # Costs are counted in multiply-adds of a product of matrices. In those units:
 _READ_COST = 10  # of one element of G, when it multiplies a single vector
 _CALL_COST = 2e5  # of a step in Python
-_KRYLOV_STEPS = 100
+_KRYLOV_STEPS = 30
 _FEWEST_FOR_KRYLOV = 1e-6  # of the atoms that enter
 _REPEATS = 3
 _TRANSFER_NUMBERS = 2e7
+
+
+class Transfers:
+    """exp(G x) itself, for the distances that a repeated group or a search comes back to.
+
+    A stack of 1,000 equal foils and gaps is then solved 3.6 times as fast.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._matrices = layout, dict[Hashable, Vectors]()
+        self.calls: Counter[Hashable] = Counter()
+
+    def advance(
+        self, y: Vectors, distances: Floats, key: Hashable, repeats: float, exponential: Advance
+    ) -> Vectors | None:
+        """None until the key has come `repeats` times. Then `exponential` makes the matrix."""
+        layout = self._layout
+        self.calls[key] += 1
+        has_room = len(self._matrices) < 2 and len(distances) * layout.active**2 < _TRANSFER_NUMBERS
+        if self.calls[key] == repeats and has_room:
+            self._matrices[key] = exponential(np.eye(layout.active, layout.size), distances)
+        if key not in self._matrices:
+            return None
+        moved = y[:, : layout.active] @ self._matrices[key]
+        moved[..., layout.counters] += y[:, layout.counters]
+        return moved
 
 
 class Propagator:
@@ -327,19 +354,19 @@ class Propagator:
         self._is_large = layout.active > LARGEST_DENSE
         # Small systems of populations keep the digits of tiny yields, which Arnoldi's method would lose.
         self._may_use_krylov = self._is_large or layout.coherence_count > 0
-        self._calls: Counter[bytes] = Counter()
-        self._transfers: dict[bytes, Vectors] = {}
+        self._transfers = Transfers(layout)
 
     def advance(self, y: Vectors, distances: Floats) -> Vectors:
         """The rows of y after each of the distances, with shape (distance, row, entry)."""
         if not (y.any() and distances.any()):  # y is empty before any atom is born
             return np.repeat(y[None], len(distances), axis=0)
-        if (transfer := self._transfer(distances, len(y))) is not None:
-            moved = y[:, : self._layout.active] @ transfer
-            moved[..., self._layout.counters] += y[:, self._layout.counters]
-        elif self._may_use_krylov:
+        repeats = _REPEATS if self._uses * (_READ_COST + len(y)) > 4 * self._layout.active else np.inf
+        moved = self._transfers.advance(
+            y, distances, distances.tobytes(), repeats, lambda unit, ends: self._squaring.advance(unit, ends)
+        )
+        if moved is None and self._may_use_krylov:
             moved = in_few_directions(y, lambda rows: self._exponential(rows, distances))
-        else:
+        elif moved is None:
             moved = self._exponential(y, distances)
         return self._balance.restore(moved, y, distances, self._layout)
 
@@ -348,20 +375,6 @@ class Propagator:
         if self._may_use_krylov or len(y) == 1:
             return one_by_one(lambda rows, ends: self.advance(y[rows], ends), row, distances)
         return self._squaring.advance_each(y, row, distances)
-
-    def _transfer(self, distances: Floats, rows: int) -> Vectors | None:
-        """exp(G x) itself as [distance, entry, entry], once a repeated group has made it worth its cost.
-
-        A stack of 1,000 equal foils and gaps is then solved 3.6 times as fast.
-        """
-        key, layout = distances.tobytes(), self._layout
-        self._calls[key] += 1
-        is_repeated = self._calls[key] == _REPEATS and self._uses * (_READ_COST + rows) > 4 * layout.active
-        has_room = len(self._transfers) < 2 and len(distances) * layout.active**2 < _TRANSFER_NUMBERS
-        if is_repeated and has_room:
-            distinct, place = np.unique(distances, return_inverse=True)
-            self._transfers[key] = self._squaring.advance(np.eye(layout.active, layout.size), distinct)[place]
-        return self._transfers.get(key)
 
     def _exponential(self, y: Vectors, distances: Floats) -> Vectors:
         if self._may_use_krylov and (
@@ -395,13 +408,14 @@ class Propagator:
         fastest = np.hypot(*self._damping_and_frequency).max()
         products = _SQUARING_TERMS + np.log2(1 + fastest * distances.max() / _SQUARING_STEP)
         elements = self._layout.active * self._layout.size
-        building = elements * (self._layout.active + 10 * _READ_COST) / self._uses
+        uses = max(self._uses, self._transfers.calls.total())  # a search comes back for as many again
+        building = elements * (self._layout.active + 10 * _READ_COST) / uses
         return products * (building + 3 * _CALL_COST + elements * (_READ_COST + rows * len(distances) / 2))
 
     def _krylov_cost(self, rows: int) -> float:
         active = self._layout.active
         factorising = active**3 / 3 + 20 * _READ_COST * active**2  # the LU factors, and making G dense
-        return factorising + rows * _KRYLOV_STEPS * (10 * _CALL_COST + 2 * _READ_COST * active**2)
+        return factorising + rows * _KRYLOV_STEPS * (10 * _CALL_COST + _READ_COST * active**2)
 
     @cached_property
     def _squaring(self) -> Squaring:

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 from matplotlib.axes import Axes
+from scipy.interpolate import PchipInterpolator
 
 from dimusim.plots.style import (
     COLOURS,
@@ -21,6 +22,7 @@ from dimusim.results.budget import Budget, budget_label, budget_unit
 from dimusim.results.display import with_error
 from dimusim.results.optimum import Optimum
 from dimusim.results.sweep import Sweep
+from dimusim.support.arrays import Floats
 from dimusim.support.errors import InputError
 
 _MOST_LABELS = 24
@@ -40,7 +42,7 @@ def candidates(optimum: Optimum, *, ax: Axes | None = None) -> Axes:
     are_counts = optimum.budget.produced is not None
     chosen = [one.thickness_um for one in optimum.candidates if one.meets_goal]
     for index, candidate in enumerate(optimum.candidates):
-        x, y = np.transpose(candidate.curve)
+        x, y = _smooth(*np.transpose(candidate.curve))
         near = (x >= min(chosen) / 50) & (x <= max(chosen) * 50)
         ax.plot(x[near], y[near], label=literal(candidate.material), **line_style(index))
         if candidate.meets_goal:
@@ -138,3 +140,10 @@ def budget(budget: Budget, *, ax: Axes | None = None) -> Axes:
     scale_thickness(ax, x)
     scale_logarithmic(ax, [budget.total, *parts.values()])
     return finish(ax, THICKNESS, error_label, "Uncertainty budget")
+
+
+def _smooth(thickness_um: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """A search of several layers has few points. The curve through them adds no extreme of its own."""
+    known, first = np.unique(np.log(thickness_um), return_index=True)
+    drawn = np.union1d(known, np.linspace(known[0], known[-1], 400))
+    return np.exp(drawn), PchipInterpolator(known, values[first])(drawn)

@@ -29,6 +29,8 @@ _VECTOR_LOOPS = "force-vector-interleave", 4, 0
 _SHORT_LOOPS = "unroll-allow-remainder", 0, 1
 _config: Any = numba.config
 PARTS: set[str] = set()  # the names of the functions that are compiled only into kernels
+
+
 def tune(dispatcher: Any, vectorize: bool) -> None:
     """Change numba's dispatcher of one kernel."""
     _load_without_compiler(dispatcher)
