@@ -143,3 +143,25 @@ def test_a_helper_fills_the_cache_on_the_first_flight_alone(empty_cache):
     assert python(FIRST_FLIGHT) == "[0] ['fly_atoms']\n"
     assert len(list((empty_cache / "pairs").iterdir())) == 10
     assert python(FIRST_FLIGHT) == "[] []\n"
+
+
+def test_any_thread_can_limit_the_linear_algebra_and_the_last_restores_it():
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+import threadpoolctl
+from dimusim.support.threads import single_threaded_blas
+
+def counts():
+    return {one["num_threads"] for one in threadpoolctl.threadpool_info() if one["user_api"] == "blas"}
+
+with single_threaded_blas():
+    pass
+before, theirs = counts(), single_threaded_blas()
+with ThreadPoolExecutor(1) as other:
+    other.submit(theirs.__enter__).result()
+    inside = counts()
+    with single_threaded_blas():
+        other.submit(theirs.__exit__, None, None, None).result()
+    print(inside, counts() == before)
+"""
+    assert python(code) == "{1} True\n"

@@ -236,7 +236,8 @@ def foreign_private_names(tree):
 
 def test_no_module_reads_the_private_members_of_another():
     assert foreign_private_names(ast.parse("from a import _b\nresult.exact._tallies")) == {"_b", "_tallies"}
-    assert {name: found for name, tree in modules().items() if (found := foreign_private_names(tree))} == {}
+    readers = [name for name, tree in modules().items() if foreign_private_names(tree)]
+    assert readers == ["dimusim.support.numba_tuning"]  # those of numba, in the releases that it names
 
 
 def test_every_public_function_and_class_has_a_docstring():

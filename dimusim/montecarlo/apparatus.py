@@ -31,6 +31,7 @@ from dimusim.montecarlo.trajectories.crossing import (
     fields_of,
 )
 from dimusim.products.draws import groups
+from dimusim.support.threads import single_threaded_blas
 
 _KEPT_BYTES = 1.5e9  # of tables; beyond, the longest unused are dropped, and made again when needed
 _BYTES_PER_PAIR_OF_STATES = {False: 15, True: 65}  # without interference, and with it
@@ -60,7 +61,7 @@ class ApparatusTables:
 
     def at(self, material: Material, node: float) -> tuple[Medium, Any]:
         """The medium, and the table of the shells up to n_max in it."""
-        with self._lock:
+        with self._lock, single_threaded_blas():
             return self._build(material, node)
 
 

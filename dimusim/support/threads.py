@@ -41,11 +41,20 @@ def single_threaded_blas() -> Iterator[None]:
     # The limit holds for the whole process, so the last thread to leave restores what the first one found.
     with _lock:
         _limits.append(_blas_controller().limit(limits=1, user_api="blas"))
+        _give_up_control()
     try:
         yield
     finally:
         with _lock:
             _limits.pop().restore_original_limits()
+            _give_up_control()
+
+
+def _give_up_control() -> None:
+    """Once a thread has set OpenBLAS's limit, threadpoolctl 3.8 ignores all others until it lets go."""
+    for library in _blas_controller().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
 
 
 @cache
