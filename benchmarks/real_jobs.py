@@ -3,12 +3,14 @@
 python benchmarks/real_jobs.py [PART ...]      # the parts are listed at the end of this file
 """
 
+import compileall
 import os
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -23,6 +25,7 @@ from dimusim.scenario.source import read_source
 
 warnings.simplefilter("ignore", dimusim.ModelWarning)
 ROOT = Path(__file__).parents[1]
+YARDSTICK = "fc8b861"  # release 1.1.0
 WORLD = {"radius": "1 m", "z": ["-50 m", "50 m"]}
 PIPE_MM = [("vacuum", 21.7), ("Be", 0.8), ("vacuum", 6.5), ("Si", 0.3)]
 MIXED_MM = [
@@ -78,10 +81,10 @@ def ratio(name, job, against, target, repeats=3):
     report(name, f"x {times['job'] / times['against']:.2f}", f"target: {target}; {times['job']:.2f} s")
 
 
-def in_own_process(code):
-    """The time and the peak memory in GB of a script's second run."""
+def in_own_process(call):
+    """The time and the peak memory in GB of a process that makes this call, with its cache filled."""
     peak = "open('/proc/self/status').read().split('VmHWM:')[1].split()[0]"
-    script = f"from real_jobs import *\n{code}\nprint({peak})"
+    script = f"from real_jobs import *\n{call}\nprint({peak})"
     for _ in range(2):
         start = time.perf_counter()
         done = subprocess.run(
@@ -184,93 +187,96 @@ def whole_events():
     )
 
 
-def many_materials(count):
+def with_volumes(count):
+    shells = [("vacuum", 200 / count), ("Si", 0.6 / count)] * (count // 2)
+    dimusim.propagate(as_volumes(shells), collider_atoms(200_000))
+
+
+def with_materials(count):
+    """Mixtures of three of twenty elements."""
     random = np.random.default_rng(1)
     mixtures = [
         dict(zip(random.choice(ELEMENTS, 3, replace=False).tolist(), (0.5, 0.3, 0.2), strict=True))
         for _ in range(count)
     ]
     scenario = as_volumes([(one, 0.002) for one in mixtures], physics={"preset": "full"})
+    scenario["monte_carlo"] = {"seed": 1}  # so that the second run needs the same tables
     for volume in scenario["volume"]:
         volume["density"] = "0.5 g/cm3"
-    return scenario
+    dimusim.propagate(scenario, collider_atoms(20_000))
+
+
+def with_signals(count):
+    signals = {f"s{i}": {"key": "annihilated", "z": [f"{i} mm", "inf"]} for i in range(count)}
+    dimusim.propagate(as_layers(PIPE_MM, signal=signals), collider_atoms(1_000_000))
+
+
+def with_parents(count):
+    kinds = [
+        {"pdg_id": 9000001 + 10 * i, "mass": "1 GeV", "recoil": 22, "recoil_mass": 0, "branching": 1e-9}
+        for i in range(count)
+    ]
+    rows = collider_atoms(1_000_000) | {"pdg_id": 9000001 + 10 * (np.arange(1_000_000) % count)}
+    dimusim.propagate(as_layers(PIPE_MM, production={"process": "decay", "parent": kinds}), rows)
+
+
+def with_events(count):
+    """Whole ones, in a detector's volumes."""
+    products = {"photons": True, "scattering": True}
+    scenario = as_volumes(PIPE_MM, production={"process": "decay", "parent": "eta"}, products=products)
+    dimusim.propagate(scenario, collider_atoms(count))
 
 
 def growth():
-    def flight(scenario, count=100_000):
-        atoms = collider_atoms(count)
-        return lambda: dimusim.propagate(scenario, atoms)
-
-    def signals(count):
-        return as_layers(
-            PIPE_MM, signal={f"s{i}": {"key": "annihilated", "z": [f"{i} mm", "inf"]} for i in range(count)}
-        )
-
-    def parents(count):
-        kinds = [
-            {"pdg_id": 9000001 + 10 * i, "mass": "1 GeV", "recoil": 22, "recoil_mass": 0, "branching": 1e-9}
-            for i in range(count)
-        ]
-        rows = collider_atoms(100_000) | {"pdg_id": 9000001 + 10 * (np.arange(100_000) % count)}
-        return lambda: dimusim.propagate(
-            as_layers(PIPE_MM, production={"process": "decay", "parent": kinds}), rows
-        )
-
-    shells = [
-        flight(as_volumes([("vacuum", 100 / count), ("Si", 0.3 / count)] * count), 20_000)
-        for count in (200, 20)
-    ]
-    ratio("400 volumes against 40", *shells, 10, 1)
-    ratio("30 signals against 3", flight(signals(30)), flight(signals(3)), 10, 1)
-    ratio("20 parents against 2", parents(20), parents(2), 10, 1)
-    (few, _), (many, gb) = (
-        in_own_process(f"dimusim.propagate(many_materials({n}), collider_atoms(20_000))") for n in (20, 200)
-    )
-    report("200 materials against 20, full preset", f"x {many / few:.1f}", f"target: 10; {many:.0f} s")
-    report("    peak memory", f"{gb:.2f} GB", "target: 3")
+    usual = {"volumes": 40, "signals": 3, "parents": 2, "events": 300_000, "materials": 20}
+    for name, count in usual.items():
+        (time_s, gb), (more_s, more_gb) = (in_own_process(f"with_{name}({k * count})") for k in (1, 10))
+        details = f"target: 10; {time_s:.1f} -> {more_s:.1f} s, {gb:.2f} -> {more_gb:.2f} GB"
+        report(f"{name}, {count:,} -> {10 * count:,}", f"time x {more_s / time_s:.1f}", details)
 
 
-def commands():
+def soft_spectrum():
     default, full = (
         in_own_process(
             f"dimusim.propagate(as_layers(MIXED_MM, physics={physics}), collider_atoms(200_000, 420))"
         )
         for physics in ({}, {"preset": "full"})
     )
-    report(
-        "a soft spectrum through seven materials: full against default",
-        f"x {full[0] / default[0]:.1f}",
-        "target: 5",
-    )
+    report("seven materials: full against default", f"x {full[0] / default[0]:.1f}", "target: 5")
     report("    peak memory", f"{full[1]:.2f} GB", "target: 1.2")
-    with tempfile.TemporaryDirectory() as folder:
 
-        def command(*words, **environment):
-            call = [sys.executable, "-m", "dimusim", *map(str, words)]
-            return lambda: subprocess.run(
-                call, cwd=ROOT / "scenarios", env=os.environ | environment, capture_output=True, check=True
-            )
 
-        readme = "propagate", "collider.toml", "collider.hepmc3", "-o", Path(folder, "out.hepmc3")
-        optimize = command("optimize", "lithium-events.toml", "--maximize", "signal:gaps")
-        times = median_times(
-            {"demo": command("run", "aluminium.toml"), "warm": command(*readme), "optimize": optimize}, 3
-        )
-        start = time.perf_counter()
-        command(*readme, DIMUSIM_CACHE=folder)()
-        cold = time.perf_counter() - start
-    report("the demo", f"{times['demo']:.2f} s")
-    report(
-        "the README's propagate from an empty cache, against the demo",
-        f"x {cold / times['demo']:.1f}",
-        "target: 6",
-    )
-    report("    warm", f"x {times['warm'] / times['demo']:.1f}", "target: 1.5")
-    report(
-        "optimize of ten lithium foils, against the demo",
-        f"x {times['optimize'] / times['demo']:.1f}",
-        "target: 4",
-    )
+def commands():
+    """Against the demo of a fixed release, so that a quicker demo moves no other ratio."""
+
+    def command(*words, root=ROOT, **environment):
+        environment = os.environ | environment | {"PYTHONPATH": str(root)}
+        call = [sys.executable, "-m", "dimusim", *map(str, words)]
+        subprocess.run(call, cwd=root / "scenarios", env=environment, capture_output=True, check=True)
+
+    def from_empty_cache(*words):
+        with tempfile.TemporaryDirectory() as cache:
+            command(*words, DIMUSIM_CACHE=cache)
+
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        archive = subprocess.run(["git", "archive", YARDSTICK], cwd=ROOT, capture_output=True, check=True)
+        subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
+        compileall.compile_dir(folder / "dimusim", quiet=1)
+        demo = "run", "aluminium.toml"
+        readme = "propagate", "collider.toml", "collider.hepmc3", "-o", folder / "out.hepmc3"
+        best_foils = "optimize", "lithium-events.toml", "--maximize", "signal:gaps"
+        targets = {
+            "today's demo": (partial(command, *demo), 1),
+            "the README's propagate": (partial(command, *readme), 1.5),
+            "the same, from an empty cache": (partial(from_empty_cache, *readme), 6),
+            "optimize of ten lithium foils": (partial(command, *best_foils), 4),
+        }
+        timed = {name: job for name, (job, _) in targets.items()}
+        times = median_times({"yardstick": partial(command, *demo, root=folder)} | timed, 7)
+    report(f"the demo of {YARDSTICK}", f"{times['yardstick']:.2f} s")
+    for name, (_, target) in targets.items():
+        report(name, f"x {times[name] / times['yardstick']:.2f}", f"target: {target}; {times[name]:.1f} s")
 
 
 def page():
@@ -285,6 +291,6 @@ def page():
 
 
 if __name__ == "__main__":
-    for part in (production, detectors, field_in_solids, whole_events, growth, commands, page):
+    for part in (production, detectors, field_in_solids, whole_events, soft_spectrum, growth, commands, page):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
