@@ -35,7 +35,7 @@ def cost():
     plain["monte_carlo"]["threads"] = 1
     coherent = plain | {"physics": plain["physics"] | {"coherence": True}}
     before, after = in_turns(monte_carlo(plain, atoms), monte_carlo(coherent, atoms))
-    details = f"(10 x); {1e6 * after / atoms:.2f} us for each atom"
+    details = f"(8 x); {1e6 * after / atoms:.2f} us for each atom"
     report("aluminium scan, trajectories against populations", f"{after / before:.1f} x", details)
     before, after = in_turns(lambda: dimusim.run(plain), lambda: dimusim.run(coherent))
     report("the same, whole run", f"{after / before:.1f} x", f"(10 x); {after:.2f} s")
