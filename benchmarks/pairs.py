@@ -11,7 +11,7 @@ from common import aluminium, median_times, report
 from dimusim.atom.species import DIMUONIUM
 from dimusim.atom.states import state_count
 from dimusim.collisions.setup import Collision
-from dimusim.model.outcomes import ABOVE_N_MAX, FIRST_ANNIHILATION, IONIZED
+from dimusim.model.outcomes import FIRST_ANNIHILATION, IONIZED
 from dimusim.products.bound_free import PairGrid
 from dimusim.products.breakups import Target
 from dimusim.products.maker import ProductMaker
@@ -47,7 +47,6 @@ def products():
         "annihilation": job(FIRST_ANNIHILATION, zeros),
         "pair from 1S": job(IONIZED, zeros),
         "pair from any state": job(IONIZED, any_state),
-        "pair from above n_max": job(ABOVE_N_MAX, zeros),
         "sample_breakup of 2P": lambda: dimusim.sample_breakup("2P", "Al", ATOMS),
     }
     scenario = aluminium(momentum={"from": "500 MeV", "to": "1500 MeV"})

@@ -268,3 +268,26 @@ def test_foils_that_stop_the_beam_are_solved():
     )
     assert_close(thicker.produced, thick.produced, rtol=1e-6)
     assert 0 <= thicker.expected["signal:gaps"][0] < 1e-6 * thick.expected["signal:gaps"][0]
+
+
+@pytest.mark.filterwarnings("ignore::dimusim.ModelWarning")
+@pytest.mark.parametrize("energy", ["43.69 GeV", "60 GeV", "1000 GeV"])
+@pytest.mark.parametrize("lead", ["30 mm", "60 mm", "100 mm"])
+def test_a_target_behind_many_radiation_lengths_makes_what_its_halves_do(energy, lead):
+    """Its rate is 1e-10 and less of that at the front, and must not drown in the rounding of that."""
+
+    def run(*thicknesses_mm):
+        targets = [{"material": "Be", "thickness": f"{mm} mm"} for mm in thicknesses_mm]
+        return dimusim.run(
+            {
+                "beam": {"produced_in": list(range(2, 2 + len(targets)))},
+                "production": {"process": "resonance", "particles": 1e12, "positron_energy": energy},
+                "layer": [{"material": "Pb", "thickness": lead}, *targets],
+                "physics": {"n_max": 2},
+                "monte_carlo": {"atoms": 0},
+            }
+        )
+
+    whole, halves = run(30), run(15, 15)
+    assert_close(whole.produced, halves.produced, rtol=1e-9)
+    assert_close(whole.exact["survived"], halves.exact["survived"], rtol=2e-4)

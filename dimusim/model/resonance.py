@@ -51,6 +51,7 @@ def collider_per_mev(spread_mev: float, offset_mev: float) -> float:
 _STEP = 5e-5  # in ln s. The narrowest Compton profile is a hundred steps wide
 _HIGHEST_COMPTON = 100.0  # in atomic units: the tables end there
 _DEPTHS_X0 = np.append(0, np.geomspace(1e-4, 40, 130))  # beyond, no positron is left near the resonance
+_GAUSS = 0.5 - 12**-0.5, 0.5 + 12**-0.5  # the mean at these shares of a step is exact for a cubic
 _NEVER_0 = 1e-30  # as a density in ln s, so that a beam far off the resonance still has yields per atom
 
 
@@ -71,14 +72,18 @@ class PositronsInTarget:
         values = np.diff(special.gammainc(4 / 3 * _DEPTHS_X0[1:, None], edges)) @ in_cells
         values = 2 / MASS_MEV * np.append(np.interp(0, excess, density), values)
         self._curve = PchipInterpolator(_DEPTHS_X0, values)
-        self._integral = self._curve.antiderivative()
+        self._ahead = self._curve.antiderivative()
+        self._behind = PchipInterpolator(-_DEPTHS_X0[::-1], values[::-1]).antiderivative()  # of -depth
 
     def mean_per_mev(self, depth: Floats, step: Floats) -> Floats:
         """From each depth on, over a step."""
-        start, middle, end = (np.minimum(depth + share * step, _DEPTHS_X0[-1]) for share in (0, 0.5, 1))
+        start, *inside, end = (np.minimum(depth + share * step, _DEPTHS_X0[-1]) for share in (0, *_GAUSS, 1))
         is_short = step < 1e-4 * np.maximum(depth, 0.01)  # the difference would lose its digits
-        mean = (self._integral(end) - self._integral(start)) / np.where(is_short, 1, step)
-        return np.maximum(np.where(is_short, self._curve(middle), mean), _NEVER_0)
+        # Deep in the target the curve is so small that only the integral from the far end resolves it.
+        ahead, behind = self._ahead(end), self._behind(-start)
+        area = np.where(ahead < behind, ahead - self._ahead(start), behind - self._behind(-end))
+        mean = np.where(is_short, self._curve(inside).mean(axis=0), area / np.where(is_short, 1, step))
+        return np.maximum(mean, 0) + _NEVER_0
 
 
 positrons_in_target = lru_cache(maxsize=200)(PositronsInTarget)
