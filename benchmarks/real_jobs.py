@@ -134,7 +134,7 @@ def detectors():
         flight(in_field),
         flight(as_layers(PIPE_MM, physics={"preset": "full"})),
         2.5,
-        1,
+        7,
     )
     read = {"beam": {"initial": "nS"}, "geometry": {"gdml": ROOT / "scenarios" / "detector.gdml"}}
     navigator, out = read_source(read).parse(needs_momentum=False).detector.navigator, flight(read)().atoms

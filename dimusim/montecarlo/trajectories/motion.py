@@ -153,7 +153,9 @@ def _expand_group(
     atom: Atom, shift: Floats, loss: Floats, fields: FieldTables | None, group: Any, size: Any
 ) -> None:
     first, twin = FIRST_SLOT[group], FIRST_SLOT[TWIN[group]]
-    if atom.solved_for[TWIN[group]] != atom.conditions:
+    # In a field most of a shell is often empty, and needs no modes: whatever stands there gives 0.
+    is_filled = fields is None or norm(atom.psi, np.int64(first), size) > 0
+    if is_filled and atom.solved_for[TWIN[group]] != atom.conditions:
         _find_modes(atom, shift, loss, fields, TWIN[group], size)
     for a in range(size):
         overlap = atom.mode[twin + a, 0] * atom.psi[first]
@@ -190,7 +192,7 @@ def advance_group(
         atom.amplitude[0] = atom.coefficient[first]
     for a in range(standing, size):
         amplitude = atom.coefficient[first + a]
-        if fields is None or amplitude != 0:  # in a field, most of a shell is often empty
+        if fields is None or amplitude != 0:
             phase = _phase((common_wave_number - atom.wave_number[twin + a]) * distance_um)
             modulus = math.exp(0.5 * (common_width - atom.width[twin + a]) * distance_um)
             amplitude = scaled(amplitude * phase, modulus)
