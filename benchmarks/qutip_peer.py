@@ -2,7 +2,7 @@
 
     python benchmarks/qutip_peer.py [SECONDS]
 
-n_max rises until a solver takes longer than SECONDS, 30 by default. Both sides are given the collision
+n_max rises until a solver takes longer than SECONDS, 45 by default. Both sides are given the collision
 amplitudes, and are timed from there. QuTiP gets sparse operators, three sinks in all, and its default
 tolerances. Both Monte Carlos run on one core.
 """
@@ -108,4 +108,4 @@ def main(patience_s):
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if sys.argv[1:] else 30)
+    main(float(sys.argv[1]) if sys.argv[1:] else 45)
