@@ -10,6 +10,7 @@ import dimusim
 from dimusim.analysis.optimization import varied_layers
 from dimusim.analysis.thickness_search import PointSearch
 from dimusim.analysis.variations import Variations
+from dimusim.plots.choices import _smooth
 from dimusim.scenario.source import read_source
 from helpers import assert_close, foil, series_limit, small_scenario
 
@@ -175,3 +176,15 @@ def test_a_smooth_peak_takes_few_solutions():
     search = PointSearch(lambda x: x / (1 + x / 30) ** 2, 1e-3, 1e7)
     search.maximum()
     assert search.curve().shape[1] < 40
+
+
+def test_a_curve_of_few_points_is_drawn_between_them():
+    def curve(x):
+        return x / (1 + x / 30) ** 2
+
+    search = PointSearch(curve, 1e-3, 1e7)
+    top = search.maximum().value
+    x, y = _smooth(*search.curve())
+    assert len(x) > 400
+    assert_close(y, curve(x), atol=0.003 * top)
+    assert 0 <= y.min() < y.max() <= top

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicSpline
 
 from dimusim.plots.style import (
     COLOURS,
@@ -142,8 +142,16 @@ def budget(budget: Budget, *, ax: Axes | None = None) -> Axes:
     return finish(ax, THICKNESS, error_label, "Uncertainty budget")
 
 
+_MANY_POINTS = 80
+
+
 def _smooth(thickness_um: Floats, values: Floats) -> tuple[Floats, Floats]:
     """A search of several layers has few points. The curve through them adds no extreme of its own."""
-    known, first = np.unique(np.log(thickness_um), return_index=True)
-    drawn = np.union1d(known, np.linspace(known[0], known[-1], 400))
-    return np.exp(drawn), PchipInterpolator(known, values[first])(drawn)
+    _, first = np.unique(np.log(thickness_um).round(4), return_index=True)  # closer ones differ by rounding
+    if 1 < len(first) < _MANY_POINTS:
+        x, y = np.log(thickness_um[first]), values[first]
+        drawn = np.union1d(x, np.linspace(x[0], x[-1], 400))
+        step = np.searchsorted(x[1:], drawn)
+        ends = np.array([y[step], y[step + 1]])
+        return np.exp(drawn), np.clip(CubicSpline(x, y)(drawn), ends.min(axis=0), ends.max(axis=0))
+    return thickness_um, values
