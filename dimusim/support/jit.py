@@ -1,4 +1,5 @@
 """Compiling with numba, and keeping the machine code in the package's own cache.
+
 Compiled code makes no arrays: Python hands it all that it reads and writes.
 """
 
