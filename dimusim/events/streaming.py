@@ -94,6 +94,7 @@ def stream_input(
             return chunk, flights.fly(atoms, chunk.first, stream) if len(atoms) else None
 
     parts: list[EventRecord] = []
+    is_across = flies_across(scenario)
     threads = scenario.monte_carlo.threads or min(threads or available_cores(), _MOST_THREADS)
     with (
         closing(
@@ -106,7 +107,7 @@ def stream_input(
                 record, endings = found
                 tally.add(endings, chunk.block.atoms.weight[chunk.rows])
                 beta_gamma = record.atoms["momentum_mev"] / record.mass_mev
-                speeds.add(beta_gamma, is_across=flies_across(scenario))
+                speeds.add(beta_gamma, is_across)
                 count_strays(scenario, record, source.counts)
                 source.counts.depolarized_decays += record.depolarized[0]
                 source.counts.aligned_decays += record.depolarized[1]

@@ -1,7 +1,6 @@
 """What lies along some lines through a set-up, and the atoms that stray from it."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -30,7 +29,6 @@ def _direction(eta: float, azimuth: float) -> Floats:
     return np.array([np.cos(azimuth) / np.cosh(eta), np.sin(azimuth) / np.cosh(eta), np.tanh(eta)])
 
 
-@lru_cache(maxsize=2)
 def has_matter_across(scenario: Scenario) -> bool:
     return any(
         not scenario.layers[place].is_vacuum for place, _ in _along(scenario, _direction(0.01, _AZIMUTHS[0]))

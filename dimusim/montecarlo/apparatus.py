@@ -49,6 +49,7 @@ class ApparatusTables:
         table_bytes = _BYTES_PER_PAIR_OF_STATES[is_coherent] * apparatus.atom.channels.states**2
 
         @lru_cache(max(8, int(_KEPT_BYTES / table_bytes)))
+        @single_threaded_blas()
         def build(material: Material, node: float) -> tuple[Medium, Any]:
             medium = medium_at(material, node)
             return (
@@ -61,7 +62,7 @@ class ApparatusTables:
 
     def at(self, material: Material, node: float) -> tuple[Medium, Any]:
         """The medium, and the table of the shells up to n_max in it."""
-        with self._lock, single_threaded_blas():
+        with self._lock:
             return self._build(material, node)
 
 
