@@ -101,8 +101,7 @@ def truncation_warnings(scenario: Scenario) -> list[str]:
 
 def range_warnings(scenario: Scenario) -> list[str]:
     found = list(dict.fromkeys(layer.warning for layer in scenario.layers if layer.warning))
-    elements = [z for material in scenario.materials for z, _ in material.mass_fractions]
-    if not elements:
+    if not (elements := scenario.elements):
         return found
     found += [tail for tail in _form_factor_tails(scenario) if tail.severity > LARGEST_TAIL_SHARE]
     beta_gamma = scenario.beam.spectrum.quantile(np.array([_SLOW_SHARE]))[0]
@@ -260,8 +259,7 @@ def correction_notes(scenario: Scenario) -> list[str]:
 
 
 def _form_factor_tails(scenario: Scenario) -> list[RankedWarning]:
-    elements = sorted({z for material in scenario.materials for z, _ in material.mass_fractions})
-    return [tail for z in elements if (tail := tail_warning(scenario.collision(z)))]
+    return [tail for z in scenario.elements if (tail := tail_warning(scenario.collision(z)))]
 
 
 def relative_change(

@@ -46,12 +46,6 @@ from dimusim.support.arrays import Floats, Ints
 from dimusim.support.progress import tracked
 from dimusim.support.threads import on_all_cores, single_threaded_blas
 
-# What the shells above n_max change in the yields of the exact solver.
-#
-# The level model is solved twice, cut off at n_max and whole. The difference is the later end of the atoms
-# that left n <= n_max. In each layer it is scaled to the share that the exact solver lost there, so that the
-# model only has to say what becomes of those atoms, and not how many they are.
-
 _KEPT_NUMBERS = 1e7  # of the walks of the cut-off model; longer ones are made again
 _LARGEST_ON_ONE_THREAD = 200  # levels up to n_max
 
@@ -257,10 +251,8 @@ class Limit(NamedTuple):
 @single_threaded_blas()
 def find_limit(flight: Flight, solution: Solution) -> Limit:
     """From the exact solver's solution of the flight."""
-    exact, rates = (
-        solution.tallies,
-        flight.remembered(LevelRates, lambda: LevelRates(flight.atom, flight.initial)),
-    )
+    exact = solution.tallies
+    rates = flight.remembered(LevelRates, lambda: LevelRates(flight.atom, flight.initial))
     order = min(max(solution.order // 2, 1), _HIGHEST_ORDER)
     fine, coarse = follow_lost_atoms(flight, rates, exact, order, (FINE, COARSE))
     best = _extrapolated(fine, coarse, flight.channels.sinks)

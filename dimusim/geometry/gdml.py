@@ -19,7 +19,7 @@ import numpy as np
 import periodictable
 
 from dimusim.geometry.gdml_parts import local_parts
-from dimusim.matter.composition import Material
+from dimusim.matter.composition import VACUUM, Material
 from dimusim.matter.elements import Nuclide
 from dimusim.support.arrays import Floats, Ints
 from dimusim.support.constants import UM_PER_MM
@@ -144,7 +144,7 @@ def _material(name: str, contents: tuple[float, tuple[tuple[float, float, float]
     """With as many atoms of each element in a cm^3 as Geant4 has."""
     density_g_cm3, elements = contents
     if density_g_cm3 < THINNEST_G_CM3:
-        return Material("vacuum", (), 0.0)
+        return VACUUM
     grams: dict[Nuclide, float] = {}
     for z, molar_mass_g, share in (one for one in elements if one[2] > 0):
         if not 1 <= round(z) <= 118:

@@ -101,6 +101,9 @@ class Composition:
         return Material(self.name, tuple(sorted(self.nuclides.items())), density, self.meaning, warnings)
 
 
+VACUUM = Material("vacuum", (), 0.0)
+
+
 def _summed(entries: Iterable[tuple[int, float]]) -> dict[int, float]:
     sums: dict[int, float] = defaultdict(float)
     for z, value in entries:

@@ -10,7 +10,7 @@ from dimusim.geometry.volumes import RADIUS, Volumes, Z
 from dimusim.inputs.forms import Form, is_list, lower_case_keys, match_form
 from dimusim.inputs.text import input_path
 from dimusim.inputs.units import LENGTH, parse_quantity
-from dimusim.matter.composition import Material
+from dimusim.matter.composition import VACUUM, Material
 from dimusim.model.detector import Detector
 from dimusim.scenario import schema
 from dimusim.scenario.layers import Layer, parse_field, parse_layer, resolved_field
@@ -23,7 +23,6 @@ WORLD = "world"
 _COORDINATES = {"x": 0, "y": 1, "z": Z, "radius": RADIUS}
 _SHAPES = {"tube": ("radius", "z"), "box": ("x", "y", "z")}
 _OF_MATERIAL = ("material", "density", "pressure", "temperature")
-_VACUUM = Material("vacuum", (), 0.0)
 
 
 def parse_detector(root: schema.RootKeys, folder: Path) -> tuple[Detector, list[Layer]] | None:
@@ -94,7 +93,7 @@ def _of_volumes(world: object, entries: list[Any]) -> tuple[Detector, list[Layer
     detector = Detector(
         names, volumes, extents, resolved, f"{len(entries):,} volume{'s' * (len(entries) != 1)} in vacuum"
     )
-    return detector, [*places, _place(_VACUUM, "geometry.world")]
+    return detector, [*places, _place(VACUUM, "geometry.world")]
 
 
 def _bounds_um(keys: Mapping[str, Any], shape: str) -> Floats:

@@ -14,7 +14,7 @@ from dimusim.collisions.setup import Collision
 from dimusim.collisions.table import ElementTables
 from dimusim.database.cache import cached_amplitudes, cached_tables
 from dimusim.database.file import amplitudes_for, find_table, open_database, read_table
-from dimusim.matter.composition import Material
+from dimusim.matter.composition import VACUUM, Material
 from dimusim.model.detector import DetectorPaths
 from dimusim.model.flight import Flight
 from dimusim.model.medium import Medium, build_media
@@ -65,8 +65,7 @@ def gather_tables(scenario: Scenario, needed: Sequence[Collision] | None = None)
 def plan_media(scenario: Scenario, tables: Tables) -> tuple[Medium, ...]:
     """The medium of each layer."""
     atom = scenario.beam.free_atom(scenario.physics.n_max)
-    fillings = [(layer.material, layer.field) for layer in scenario.layers]
-    return build_media(atom, fillings, _by_element(tables), scenario.is_coherent)
+    return build_media(atom, scenario.fillings, _by_element(tables), scenario.is_coherent)
 
 
 def _by_element(tables: Tables) -> dict[int, dict[float, ElementTables]]:
@@ -113,7 +112,7 @@ _HAIR = 1e-12  # by which a range of beta keeps clear of a node, so that roundin
 
 def plan_geometry(scenario: Scenario) -> Geometry:
     if scenario.detector is not None:
-        return DetectorPaths.of(scenario.detector, [(one.material, one.field) for one in scenario.layers])
+        return DetectorPaths.of(scenario.detector, scenario.fillings)
     thickness_um = np.array([layer.thickness_um[0] for layer in scenario.layers])
     return Stack(scenario.events.geometry.shape, scenario.events.geometry.start, thickness_um)
 
@@ -122,10 +121,7 @@ def plan_apparatus(scenario: Scenario, geometry: Geometry, beam: Beam | None = N
     """For the atoms of `beam`, by default the scenario's own. Its spectrum and its angle are not read."""
     beam = beam or scenario.beam
     atom = beam.free_atom(scenario.physics.n_max)
-    fillings = [
-        *((layer.material, layer.field) for layer in scenario.layers),
-        (Material("vacuum", (), 0.0), None),
-    ]
+    fillings = [*scenario.fillings, (VACUUM, None)]
     tables_of = lru_cache(_ELEMENT_TABLES)(lambda collision: gather_tables(scenario, [collision])[collision])
 
     def medium_at(material: Material, node: float) -> Medium:

@@ -18,6 +18,7 @@ from dimusim.matter.composition import Material
 from dimusim.matter.screening_input import ScreeningChoice, parse_screening
 from dimusim.model.births import BirthRates
 from dimusim.model.detector import Detector
+from dimusim.model.fields import Field
 from dimusim.model.keys import Selection, counted_key, find_signal, select
 from dimusim.model.meson_decays import Parent
 from dimusim.model.outcomes import Channels
@@ -149,6 +150,16 @@ class Scenario:
         return list(dict.fromkeys(layer.material for layer in self.layers if not layer.is_vacuum))
 
     @property
+    def elements(self) -> list[int]:
+        """The Z of each, rising."""
+        return sorted({z for material in self.materials for z, _ in material.mass_fractions})
+
+    @property
+    def fillings(self) -> list[tuple[Material, Field | None]]:
+        """What makes the medium of each layer."""
+        return [(layer.material, layer.field) for layer in self.layers]
+
+    @property
     def parents(self) -> tuple[Parent, ...]:
         """Those that decay to the atom in an input's events."""
         return () if self.production is None else self.production.parent
@@ -166,8 +177,7 @@ class Scenario:
         return replace(born, model=find_model(self.physics.model))
 
     def needed_tables(self) -> list[Collision]:
-        elements = sorted({z for material in self.materials for z, _ in material.mass_fractions})
-        collisions = [self.collision(z) for z in elements]
+        collisions = [self.collision(z) for z in self.elements]
         slowest_beta, fastest_beta = self.beam.spectrum.beta_range
         if collisions:
             with located("beam"):  # a spectrum's slow tail only gets a warning
@@ -178,8 +188,8 @@ class Scenario:
     def has_rates_of(self, other: "Scenario") -> bool:
         """Whether it shares the beam, physics, materials and fields, as a copy `with_thickness` does."""
         shared = ("beam", "physics", "screening", "database")
-        mine, theirs = ([(layer.material, layer.field) for layer in one.layers] for one in (self, other))
-        return mine == theirs and all(getattr(self, name) is getattr(other, name) for name in shared)
+        is_copy = all(getattr(self, name) is getattr(other, name) for name in shared)
+        return is_copy and self.fillings == other.fillings
 
     def with_layers(self, changed: Mapping[int, Layer]) -> Self:
         """A copy with these layers, by index, in the place of its own: that varies a material or an angle."""

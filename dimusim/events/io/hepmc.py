@@ -25,11 +25,7 @@ class HepmcFile:
     """HepMC3, or HepMC2, which is translated to it."""
 
     def __init__(self, file: TextFile, selection: ReadOptions, version: int) -> None:
-        self._file, self._codes, self._version = (
-            file,
-            frozenset(() if selection.has_parents else selection.codes),
-            version,
-        )
+        self._file, self._codes, self._version = file, selection.atom_codes, version
         self.counts, self.trailer, self.understood = EventCounts(), "", f"HepMC{version}"
         self.header, self._run_lines = Header("hepmc3", ""), list[str]()
         self._names_line = ""

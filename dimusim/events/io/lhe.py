@@ -36,7 +36,7 @@ _IN_PB = (1, 4)  # the strategies under which the mean weight is the cross secti
 
 class LheFile:
     def __init__(self, file: TextFile, selection: ReadOptions) -> None:
-        self._file, self._codes = file, frozenset(() if selection.has_parents else selection.codes)
+        self._file, self._codes = file, selection.atom_codes
         self.counts, self.trailer, self._header_text = EventCounts(), "", ""
         self.header = Header("lhe", "")
         with closing(self._events(at_most=1)) as pieces:

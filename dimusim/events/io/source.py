@@ -209,6 +209,11 @@ class ReadOptions:
     weight: str | None = None  # the nominal one's name
     has_parents: bool = False  # whether the codes are those of parents, which decay to the atom
 
+    @property
+    def atom_codes(self) -> frozenset[int]:
+        """Those of the atoms that an event holds already."""
+        return frozenset(() if self.has_parents else self.codes)
+
 
 def last_copies(
     candidates: Sequence[int], code: Callable[[int], int], children: Callable[[int], Sequence[int]]
